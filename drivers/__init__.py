@@ -1,0 +1,1 @@
+"""Screens, loudspeakers and relays, and the links that reach them. Knows nothing of alerts."""

@@ -1,0 +1,1 @@
+"""Relay boards, which switch amplifiers and zones."""

@@ -1,0 +1,1 @@
+"""LED screens: for each vendor, its frames and its driver."""

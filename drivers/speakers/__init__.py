@@ -1,0 +1,1 @@
+"""Loudspeakers: for each kind, its wire format and its driver."""

@@ -1,0 +1,32 @@
+import asyncio
+import inspect
+import os
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from tests.support.clock import FakeTimeLoop
+
+os.environ["LANGUAGE"] = "en"
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[*HealthCheck]
+)
+settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    config.addinivalue_line("markers", "real_time: an async test that needs the real clock")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_pyfunc_call(pyfuncitem):
+    """Run an `async def` test on a fake clock, unless it is marked `real_time`."""
+    test = pyfuncitem.obj
+    if not inspect.iscoroutinefunction(test):
+        return None
+    arguments = {name: pyfuncitem.funcargs[name] for name in inspect.signature(test).parameters}
+    real = pyfuncitem.get_closest_marker("real_time")
+    with asyncio.Runner(loop_factory=None if real else FakeTimeLoop) as runner:
+        runner.run(test(**arguments))
+    return True

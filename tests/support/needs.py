@@ -1,0 +1,39 @@
+"""What a test needs from outside the checkout, and what happens when it is missing."""
+
+import importlib.util
+import json
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+
+# Third-party samples and vectors that we may test against but not redistribute.
+REFERENCE = Path(os.environ.get("ELMS_REFERENCE", Path(__file__).parents[3] / "shared"))
+
+
+def missing(what):
+    """Skip on a user's machine. CI installs everything, so there it is a failure."""
+    if os.environ.get("CI"):
+        pytest.fail(f"CI must install {what}")
+    pytest.skip(f"needs {what}")
+
+
+def program(name, package=None):
+    return shutil.which(name) or missing(f"{name} (Debian package {package or name})")
+
+
+def module(name, extra):
+    if importlib.util.find_spec(name) is None:
+        missing(f"the extra elms[{extra}]")
+
+
+def reference(name):
+    path = REFERENCE / name
+    if not path.exists():
+        pytest.skip(f"needs the reference file {name} (set ELMS_REFERENCE to its folder)")
+    return path
+
+
+def reference_lines(name):
+    return [json.loads(line) for line in reference(name).read_text("utf-8").splitlines()]

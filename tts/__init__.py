@@ -1,0 +1,1 @@
+"""Text to spoken words to PCM. Knows nothing of alerts or devices."""
