@@ -1,0 +1,53 @@
+"""espeak-ng, the last resort: hard to understand, but always there, since a wheel carries it."""
+
+import ctypes
+import io
+import os
+import wave
+from pathlib import Path
+
+import espeakng_loader
+
+WORDS_A_MINUTE = 150  # At its usual 175 and above, far more syllables are misheard.
+
+# From speak_lib.h.
+_AUDIO_OUTPUT_SYNCHRONOUS = 2
+_INITIALIZE_DONT_EXIT = 0x8000
+_RATE = 1
+_POS_CHARACTER = 1
+_CHARS_UTF8 = 1
+_Callback = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.c_void_p, ctypes.c_int, ctypes.c_void_p)
+_SAMPLE_BYTES = 2
+
+
+class Espeak:
+    def __init__(self, name: str, folder: Path, speed: float) -> None:
+        self._library = ctypes.CDLL(espeakng_loader.get_library_path())
+        # The library keeps its data's path in 160 bytes, which a deep virtualenv overflows.
+        os.chdir(espeakng_loader.get_data_path())
+        self._rate = self._library.espeak_Initialize(
+            _AUDIO_OUTPUT_SYNCHRONOUS, 0, b".", _INITIALIZE_DONT_EXIT
+        )
+        if self._rate <= 0 or self._library.espeak_SetVoiceByName(name.encode()):
+            raise RuntimeError(f"espeak-ng cannot load the voice {name}")
+        self._library.espeak_SetParameter(_RATE, round(WORDS_A_MINUTE * speed), 0)
+        self._frames = bytearray()
+        self._callback = _Callback(self._collect)
+        self._library.espeak_SetSynthCallback(self._callback)
+
+    def speak(self, words: str) -> bytes:
+        self._frames.clear()
+        text = words.encode() + b"\0"
+        size = ctypes.c_size_t(len(text))
+        if self._library.espeak_Synth(text, size, 0, _POS_CHARACTER, 0, _CHARS_UTF8, None, None):
+            raise RuntimeError("espeak-ng refused the text")
+        file = io.BytesIO()
+        with wave.open(file, "wb") as wav:
+            wav.setparams((1, _SAMPLE_BYTES, self._rate, 0, "NONE", ""))
+            wav.writeframes(self._frames)
+        return file.getvalue()
+
+    def _collect(self, samples: int | None, count: int, events: int | None) -> int:
+        if samples:
+            self._frames += ctypes.string_at(samples, count * _SAMPLE_BYTES)
+        return 0
