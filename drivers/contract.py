@@ -1,0 +1,177 @@
+"""All that the gateway may ask of a device: Screen, Speaker and Relay.
+
+Building a driver checks its wiring and opens nothing. A method that returns has been confirmed
+by the device; anything less raises a `DeviceError`. No method waits for ever.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import AsyncIterator, Callable, Hashable
+from dataclasses import dataclass, field
+from datetime import datetime
+from enum import Enum
+from gettext import gettext as _
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
+
+from drivers.errors import Unsupported, WiringError
+from drivers.links.pool import Links
+from drivers.links.port import Port
+from drivers.wiring import Wiring
+
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+T = TypeVar("T")
+
+SAMPLE_RATE = 24_000
+BYTE_STREAMS = frozenset({"serial", "tcp", "socket", "rfc2217", "dtu"})
+
+
+class Level(Enum):
+    """The colour of a warning."""
+
+    RED = "Red"
+    ORANGE = "Orange"
+    YELLOW = "Yellow"
+    BLUE = "Blue"
+    NONE = "Unknown"
+
+
+class Driver(ABC):
+    type: ClassVar[str]
+    schemes: ClassVar[frozenset[str]] = BYTE_STREAMS
+    # False where the protocol has no address, so that nothing else can share the link.
+    shares_link: ClassVar[bool] = True
+
+    # The device's place in the queue for its link, where it has a link that answers.
+    port: Port | None = None
+    # The address on the bus that the driver settled on, where the protocol has one.
+    unit: int | None = None
+
+    def __init__(self, wiring: Wiring, links: Links) -> None:
+        if wiring.address.scheme not in self.schemes:
+            message = _("this driver cannot use a {scheme}:// link, only {known}")
+            known = ", ".join(f"{scheme}://" for scheme in sorted(self.schemes))
+            raise WiringError("link", message.format(scheme=wiring.address.scheme, known=known))
+        self.wiring = wiring
+
+    @abstractmethod
+    async def poll(self) -> bool:
+        """Check that the device is well. False means that it has lost what it last confirmed."""
+
+    async def close(self) -> None:  # noqa: B027 - most drivers hold nothing of their own
+        """Let go of whatever the driver opened, other than its link."""
+
+    async def set_brightness(self, percent: int) -> None:
+        raise Unsupported(_("this device has no brightness control"))
+
+    async def set_volume(self, percent: int) -> None:
+        raise Unsupported(_("this device has no volume control"))
+
+    async def set_power(self, on: bool) -> None:
+        raise Unsupported(_("this device has no power switch"))
+
+    async def set_clock(self, local_time: datetime) -> None:
+        raise Unsupported(_("this device has no clock"))
+
+
+@dataclass(frozen=True)
+class Page:
+    """As much text as a controller holds at once: one of the strings from `Screen.paginate`."""
+
+    text: str
+    level: Level = Level.NONE
+    # The controller should get through the whole text in this time.
+    seconds: float = 10
+    # After this long the text is stale. A controller that can remove it unaided should.
+    valid_for: float | None = None
+
+
+class Screen(Driver):
+    type = "led"
+    # The least time that the controller wants between two pages.
+    refresh_interval: float = 0
+
+    @abstractmethod
+    def paginate(self, text: str) -> list[str]:
+        """Make any text inert and legible on this controller, and split it to fit. No I/O."""
+
+    @abstractmethod
+    async def show(self, page: Page) -> None:
+        """Replace our text on the screen."""
+
+    @abstractmethod
+    async def clear(self) -> None:
+        """Remove our text, even if an earlier run put it there. The owner's programs stay."""
+
+
+@dataclass(frozen=True, eq=False)
+class Clip:
+    """A tone or a clause: 16-bit mono at `SAMPLE_RATE`, shared by every horn that plays it."""
+
+    samples: "NDArray[np.int16]"
+    _encodings: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+
+    def encoded(self, encode: "Callable[[NDArray[np.int16]], T]") -> T:
+        """The samples through `encode`, which runs once however many horns ask."""
+        if encode not in self._encodings:
+            self._encodings[encode] = encode(self.samples)
+        return cast(T, self._encodings[encode])
+
+
+@dataclass(frozen=True, eq=False)
+class Announcement(ABC):
+    """Something to say once. Horns that say the same thing are handed the same object.
+
+    Both methods may wait for the speech to be made, and raise if it cannot be. A driver lets
+    that exception through.
+    """
+
+    level: Level = Level.NONE
+    event_code: str = ""
+    # 0, 1 or 2 for a warning, and below 0 for general information.
+    priority: int = 0
+    drill: bool = False
+
+    @abstractmethod
+    async def words(self) -> str:
+        """The text with every number and unit written out, for devices with a voice."""
+
+    @abstractmethod
+    def clips(self) -> AsyncIterator[Clip]:
+        """The attention tone at once, then each clause as it is ready."""
+
+
+class Speaker(Driver):
+    type = "speaker"
+    # True where all devices on one link hear the same sound (a sound card, a multicast group).
+    # Only one of them is then asked to play, and each is polled.
+    shares_sound: ClassVar[bool] = False
+
+    @abstractmethod
+    async def play(self, announcement: Announcement) -> None:
+        """Return once all of it has been played out. May be cancelled; `stop` then follows.
+
+        It counts as delivered only if a `poll` straight afterwards succeeds too.
+        """
+
+    @abstractmethod
+    async def stop(self) -> None:
+        """Fall silent now, even if an earlier run started the sound."""
+
+
+class Relay(Driver):
+    """Channels are numbered from 1, as they are labelled on the board."""
+
+    type = "relay"
+    channels: int
+    # The longest time after which the board can switch a channel off unaided; 0 if it cannot.
+    longest_hold: float = 0
+
+    @abstractmethod
+    async def switch(self, channel: int, on: bool, *, hold: float | None = None) -> None:
+        """Switch, and read the state back. With `hold`, the board switches off after that long."""
+
+    @abstractmethod
+    async def is_on(self, channel: int) -> bool:
+        """Read one channel's state from the board."""

@@ -1,0 +1,124 @@
+"""A two-way stream of bytes that opens on demand and may be lost at any moment."""
+
+import asyncio
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from contextlib import suppress
+from typing import ClassVar, TypeVar
+
+from drivers.errors import LinkDown
+from drivers.links.address import Address
+from drivers.links.turns import Turns
+
+T = TypeVar("T")
+
+# Called with ">" for bytes sent and "<" for bytes received.
+Trace = Callable[[Address, str, bytes], None]
+
+INBOX_LIMIT = 64 * 1024
+# The devices on a dead bus share one failed attempt to open it, not one each.
+RETRY_OPEN_AFTER = 0.5
+
+
+class Link(ABC):
+    # How long a device on this kind of link may think before it answers.
+    default_timeout: ClassVar[float] = 2.0
+
+    def __init__(self, address: Address) -> None:
+        self.address = address
+        self.turns = Turns()
+        self.inbox = bytearray()
+        self.is_open = False
+        # Counts the times it was opened, so that a driver can tell a new connection from the old.
+        self.session = 0
+        # Seconds per byte on the serial line behind this link; 0 where there is none.
+        self.byte_time = 0.0
+        # Whether we hear our own bytes back, as on many RS-485 adapters. None until known.
+        self.echoes: bool | None = None
+        self.last_heard = float("-inf")
+        self.trace: Trace | None = None
+        # Told when the link is lost or comes back by itself, so that nobody waits for a poll.
+        self.watchers: list[Callable[[], None]] = []
+        self._news = asyncio.Event()
+        self._why_down = ""
+        self._retry_open_at = float("-inf")
+
+    @abstractmethod
+    async def _connect(self) -> None:
+        """Open the transport and feed `received` and `lost` from it, or raise `LinkDown`."""
+
+    @abstractmethod
+    def _write(self, data: bytes) -> None:
+        """Send without blocking. Bytes that cannot leave now must never leave later."""
+
+    @abstractmethod
+    def _disconnect(self) -> None:
+        """Close the transport, dropping whatever is unsent."""
+
+    async def open(self) -> None:
+        if self.is_open:
+            return
+        if _now() < self._retry_open_at:
+            raise LinkDown(self._why_down)
+        self.inbox.clear()
+        try:
+            await self._connect()
+        except LinkDown as error:
+            self._why_down, self._retry_open_at = str(error), _now() + RETRY_OPEN_AFTER
+            raise
+        self.opened()
+
+    def opened(self) -> None:
+        self.is_open, self.echoes = True, None
+        self.session += 1
+
+    def send(self, data: bytes) -> None:
+        if not self.is_open:
+            raise LinkDown(self._why_down)
+        if self.trace:
+            self.trace(self.address, ">", data)
+        self._write(data)
+
+    async def wait_for(self, find: Callable[[bytearray], T | None], timeout: float) -> T | None:
+        """The first value that `find` makes of the inbox, or None when time is up."""
+        session = self.session
+        with suppress(TimeoutError):
+            async with asyncio.timeout(timeout):
+                while (found := find(self.inbox)) is None:
+                    if not self.is_open or self.session != session:
+                        raise LinkDown(self._why_down)
+                    self._news.clear()
+                    await self._news.wait()
+                return found
+        # An answer that came in time still counts if we were too busy to see it.
+        return find(self.inbox)
+
+    def unanswered(self) -> None:  # noqa: B027 - one silent unit says nothing about a serial port
+        """A request got no answer. A transport that can hang half open may act on that."""
+
+    def received(self, data: bytes) -> None:
+        if self.trace:
+            self.trace(self.address, "<", data)
+        self.last_heard = _now()
+        self.inbox += data
+        del self.inbox[:-INBOX_LIMIT]
+        self._news.set()
+
+    def lost(self, reason: str) -> None:
+        if self.is_open:
+            self.close(reason)
+            self.tell_watchers()
+
+    def tell_watchers(self) -> None:
+        for watcher in self.watchers:
+            watcher()
+
+    def close(self, reason: str = "closed") -> None:
+        if self.is_open:
+            self.is_open, self._why_down = False, f"{self.address}: {reason}"
+            self._disconnect()
+            self._news.set()
+
+
+def _now() -> float:
+    return asyncio.get_running_loop().time()

@@ -1,0 +1,161 @@
+"""One device's use of a link: ask, and believe only the answer to that very question.
+
+Serial protocols number nothing, so two things can pass for an answer: our own bytes, echoed by
+the adapter, and the late answer to an earlier request. Both are ruled out here, for every driver.
+"""
+
+import asyncio
+from collections import deque
+from collections.abc import AsyncIterator, Callable
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from gettext import gettext as _
+from typing import Any, Generic, TypeVar
+
+from pydantic import Field
+
+from drivers.errors import LinkDown, NoAnswer
+from drivers.links.link import Link
+from drivers.links.turns import Urgency
+from drivers.wiring import Options
+
+T = TypeVar("T")
+
+# Modbus RTU needs 3.5 characters of silence between frames; it harms no other protocol.
+FRAME_GAP_BYTES = 3.5
+# An answer is given the time that this many bytes take, on top of the time-out.
+LONGEST_ANSWER_BYTES = 256
+# An answer this late is taken to be lost, and no more than this many can be on their way.
+LATE_ANSWER_WINDOW = 60.0
+MOST_LATE_ANSWERS = 4
+# A silent device keeps the bus only this long once a warning is waiting for another.
+SILENT_GRACE = 0.05
+
+
+class PortOptions(Options):
+    timeout: float | None = Field(None, gt=0, le=120)
+
+
+@dataclass(frozen=True)
+class Request(Generic[T]):
+    frame: bytes
+    # Picks our answer out of all that was heard since, skipping noise and other units' frames.
+    # It returns a refusal like any other answer, and None while there is neither.
+    find_answer: Callable[[bytes], T | None]
+    # True where the right answer is the request itself, as with Modbus functions 5 and 6.
+    mirrored: bool = False
+
+
+class Port:
+    def __init__(
+        self,
+        link: Link,
+        timeout: float | None = None,
+        probe: Callable[[], Request[Any]] | None = None,
+    ) -> None:
+        """`probe` makes a harmless query whose answer cannot be taken for a confirmation."""
+        self.link = link
+        self.timeout = timeout or link.default_timeout
+        self.urgency = Urgency.ROUTINE
+        self.silent = False
+        self._probe = probe
+        self._holder: asyncio.Task[Any] | None = None
+        self._missed: deque[float] = deque(maxlen=MOST_LATE_ANSWERS)
+        self._in_step_since_session = 0
+
+    @asynccontextmanager
+    async def turn(self) -> AsyncIterator[None]:
+        """Keep the link to ourselves. The task that holds it may ask for it again."""
+        if self._holder is asyncio.current_task():
+            yield
+            return
+        await self.link.turns.take(lambda: (self.urgency, self.silent))
+        self._holder = asyncio.current_task()
+        try:
+            yield
+        finally:
+            self._holder = None
+            self.link.turns.release()
+
+    async def ask(self, request: Request[T]) -> T:
+        async with self.turn():
+            was_open = self.link.is_open
+            try:
+                return await self._ask_in_step(request)
+            except LinkDown:
+                if not was_open:
+                    raise
+                # A device that has restarted shows it only when we next write to it.
+                return await self._ask_in_step(request)
+
+    async def _ask_in_step(self, request: Request[T]) -> T:
+        await self.link.open()
+        if self._probe and self._in_step_since_session != self.link.session:
+            await self._get_in_step(self._probe)
+        return await self._exchange(request)
+
+    async def _get_in_step(self, probe: Callable[[], Request[Any]]) -> None:
+        """Flush out late answers, and learn whether the link echoes.
+
+        A device answers in order. So after one answer more than it owes us, it owes none to
+        any earlier request.
+        """
+        now = asyncio.get_running_loop().time()
+        owed = sum(now - missed < LATE_ANSWER_WINDOW for missed in self._missed)
+        for _answer in range(owed + 1):
+            await self._exchange(probe())
+        self._in_step_since_session = self.link.session
+
+    async def _exchange(self, request: Request[T]) -> T:
+        link, loop = self.link, asyncio.get_running_loop()
+        if (gap := link.last_heard + FRAME_GAP_BYTES * link.byte_time - loop.time()) > 0:
+            await asyncio.sleep(gap)
+        link.inbox.clear()
+        link.send(request.frame)
+        try:
+            answer = await self._await_answer(request)
+        except BaseException:
+            self._missed.append(loop.time())
+            self._in_step_since_session = 0
+            raise
+        if not request.mirrored:
+            link.echoes = bool(link.echoes) or request.frame in link.inbox
+        self.silent = False
+        return answer
+
+    async def _await_answer(self, request: Request[T]) -> T:
+        link, loop = self.link, asyncio.get_running_loop()
+        sent = loop.time() + len(request.frame) * link.byte_time
+        deadline = sent + self.timeout + LONGEST_ANSWER_BYTES * link.byte_time
+
+        def find(heard: bytearray) -> T | None:
+            return request.find_answer(self._without_echo(request, bytes(heard)))
+
+        while (left := deadline - loop.time()) > 0:
+            answer = await link.wait_for(find, min(left, SILENT_GRACE) if self.silent else left)
+            if answer is not None:
+                return answer
+            quiet_for = loop.time() - max(sent, link.last_heard)
+            if quiet_for >= SILENT_GRACE and link.turns.warning_waits():
+                break
+        self.silent = True
+        explanation = self._explain_silence(request)
+        link.unanswered()
+        raise NoAnswer(explanation)
+
+    def _without_echo(self, request: Request[T], heard: bytes) -> bytes:
+        if self.link.echoes is False and request.mirrored:
+            return heard
+        if self.link.echoes is not False and request.frame.startswith(heard):
+            return b""
+        return heard.replace(request.frame, b"", 1)
+
+    def _explain_silence(self, request: Request[T]) -> str:
+        heard = bytes(self.link.inbox)
+        if not heard:
+            message = _("no answer on {link}: check the power, the unit number and the baud rate")
+        elif heard == request.frame:
+            message = _("only our own echo on {link}: the adapter works, the device is silent")
+        else:
+            message = _("no valid answer on {link}: check the baud rate, the driver and the wiring")
+        return message.format(link=self.link.address)

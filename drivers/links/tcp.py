@@ -1,0 +1,105 @@
+"""A TCP connection to a controller, or to a serial device server in raw mode."""
+
+import asyncio
+import os
+import socket
+from gettext import gettext as _
+from typing import cast
+
+from pydantic import Field
+
+from drivers.errors import LinkDown
+from drivers.links.address import Address
+from drivers.links.link import Link
+from drivers.links.serial_line import BITS_PER_BYTE
+from drivers.wiring import Options
+
+CONNECT_TIMEOUT = 3.0
+# Unacknowledged bytes are given up after this long, rather than shown to the public much later.
+UNACKNOWLEDGED_LIMIT_MS = 15_000
+# Requests in a row that nothing on the link answers before we suspect the connection itself.
+SILENCES_BEFORE_REDIAL = 3
+
+
+class TcpOptions(Options):
+    # The speed of the serial line behind a device server, so that time-outs allow for it.
+    baud: int | None = Field(None, ge=300)
+
+
+class TcpLink(Link):
+    def __init__(self, address: Address, default_port: int | None = None) -> None:
+        super().__init__(address)
+        self._host, self._port = address.host_and_port(default_port)
+        options = TcpOptions.parse(address.parameters, "link")
+        self.byte_time = BITS_PER_BYTE / options.baud if options.baud else 0
+        self._connection: _Connection | None = None
+        self._silences = 0
+
+    async def _connect(self) -> None:
+        loop = asyncio.get_running_loop()
+        try:
+            async with asyncio.timeout(CONNECT_TIMEOUT):
+                _transport, connection = await loop.create_connection(
+                    lambda: _Connection(self), self._host, self._port
+                )
+        except (OSError, UnicodeError) as error:
+            message = _("cannot connect to {link}: {cause}")
+            raise LinkDown(message.format(link=self.address, cause=cause_of(error))) from None
+        if connection.transport.is_closing():
+            raise LinkDown(_("{link} hung up at once: is it in use?").format(link=self.address))
+        self._connection, self._silences = connection, 0
+
+    def _write(self, data: bytes) -> None:
+        assert self._connection
+        self._connection.transport.write(data)
+
+    def _disconnect(self) -> None:
+        if self._connection:
+            self._connection.abandon()
+            self._connection = None
+
+    def received(self, data: bytes) -> None:
+        self._silences = 0
+        super().received(data)
+
+    def unanswered(self) -> None:
+        self._silences += 1
+        stuck = self._connection and self._connection.transport.get_write_buffer_size()
+        if stuck or self._silences >= SILENCES_BEFORE_REDIAL:
+            self.close(_("nothing answers"))
+
+
+class _Connection(asyncio.Protocol):
+    def __init__(self, link: Link) -> None:
+        self._link: Link | None = link
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self.transport = cast(asyncio.Transport, transport)
+        give_up_on_dead_peer(transport)
+
+    def data_received(self, data: bytes) -> None:
+        if self._link:
+            self._link.received(data)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        if self._link:
+            self._link.lost(cause_of(exc) if exc else _("the other end hung up"))
+
+    def abandon(self) -> None:
+        self._link = None
+        self.transport.abort()
+
+
+def give_up_on_dead_peer(transport: asyncio.BaseTransport) -> None:
+    if option := getattr(socket, "TCP_USER_TIMEOUT", None):
+        connection = transport.get_extra_info("socket")
+        connection.setsockopt(socket.IPPROTO_TCP, option, UNACKNOWLEDGED_LIMIT_MS)
+
+
+def cause_of(error: BaseException) -> str:
+    """A network error in the system's plain words, without asyncio's wrapping."""
+    if isinstance(error, TimeoutError):
+        return _("timed out")
+    if isinstance(error, OSError) and error.errno:
+        return os.strerror(error.errno) if error.errno > 0 else str(error.strerror)
+    return str(error)

@@ -1,0 +1,56 @@
+"""Who speaks next on a shared link."""
+
+import asyncio
+from collections.abc import Callable
+from enum import IntEnum
+
+
+class Urgency(IntEnum):
+    WARNING = 0  # putting a warning up or taking one down
+    ROUTINE = 1  # the next page of what is already playing
+    POLL = 2
+
+
+# Urgency first, and then whether the device is silent. Lower goes earlier.
+Standing = tuple[Urgency, bool]
+
+
+class Turns:
+    """A lock that goes to the most urgent waiter, judged at the moment when it falls free."""
+
+    def __init__(self) -> None:
+        self._held = False
+        self._waiting: dict[asyncio.Future[None], Callable[[], Standing]] = {}
+
+    async def take(self, standing: Callable[[], Standing]) -> None:
+        granted = asyncio.get_running_loop().create_future()
+        self._waiting[granted] = standing
+        self._grant_soon()
+        try:
+            await granted
+        except asyncio.CancelledError:
+            self._waiting.pop(granted, None)
+            if not granted.cancelled():
+                self.release()
+            raise
+
+    def release(self) -> None:
+        self._held = False
+        self._grant_soon()
+
+    def warning_waits(self) -> bool:
+        """Whether a device that answers is waiting to be told of a warning."""
+        return any(standing() == (Urgency.WARNING, False) for standing in self._waiting.values())
+
+    def _grant_soon(self) -> None:
+        # Not at once: one warning wakes every device on the bus, and all must be compared.
+        if self._waiting and not self._held:
+            asyncio.get_running_loop().call_soon(self._grant)
+
+    def _grant(self) -> None:
+        waiting = [granted for granted in self._waiting if not granted.cancelled()]
+        if waiting and not self._held:
+            first = min(waiting, key=lambda granted: self._waiting[granted]())
+            del self._waiting[first]
+            self._held = True
+            first.set_result(None)
