@@ -13,24 +13,35 @@ SHORTEST = 4  # A scrap costs as much lead-in as a clause, and sounds abrupt.
 _SYLLABLE = re.compile(r"[^\W_]")
 _PHRASE = re.compile(r"[^\W_][^，。；：！？]*[，。；：！？]?")
 _MARKS = re.compile(r"(?<=[\W_])[\W_]+")
-_NUMERAL = "[零幺一二两三四五六七八九十百千万亿]"
-_MEASURE = "(?:[毫厘千]?米|公里|摄氏度|度|级|小时)"
+_NUMERALS = "零幺一二两三四五六七八九十百千万亿"
+_NUMERAL = f"[{_NUMERALS}]"
+_PLACE = "[省市县区镇乡村]"
+
+
+def _seam(after: str, before: str = "(?!)") -> re.Pattern[str]:
+    return re.compile(f"{after}|(?={before})")
+
 
 # Where to cut a phrase that is too long, best first.
-_SEAMS = [
-    re.compile(pattern)
-    for pattern in (
-        "、",
-        "(?:气象台|气象局|指挥部|发布中心|预警中心|气候中心|台网)(?![和与及、])",
-        f"{_NUMERAL}[分秒](?![之钟到至{_NUMERAL[1:-1]}])|预警信号|(?<=.)(?=(?:继续|变更|联合|升级)发布)",
-        f"{_NUMERAL}日(?![到至])|(?<!继续|变更|联合|升级)(?=发布|解除)|(?=将(?:出现|有|达|发生|超过))",
-        f"{_NUMERAL}[年时](?![到至{_NUMERAL[1:-1]}])|(?=可能|可达|[并或]|以及|[仍还]将)|小时内|以[上下前内]的?",
-        f"{_NUMERAL}[年月]|地区|天气|(?<!目)的|(?=[和及至])|(?:上午|下午|夜间|白天|傍晚|早晨)(?!到)",
-        f"{_NUMERAL}{_MEASURE}(?![每到以左])|[省市县区镇乡村](?![省市县区镇乡村域])|出现|预计|防范",
-        # Anywhere but in a number, or between it and its sign or unit.
-        f"(?<!{_NUMERAL}|[点到负之下毫厘公摄氏小每])",
-    )
-]
+_SEAMS = (
+    _seam(f"、(?!{_PLACE}|街道)"),
+    _seam("(?:气象[台局]|指挥部|(?:发布|预警|气候)中心|台网)(?![和与及])"),
+    _seam(f"{_NUMERAL}[分秒](?![之钟到至{_NUMERALS}])|预警信号", "(?:继续|变更|联合|升级)发布"),
+    _seam(
+        f"{_NUMERAL}日(?![到至])|预警(?!信|中心|区域)",
+        "(?<!继续|变更|联合|升级)发布|解除|[仍还]将|(?<![仍还并])将(?:出现|有|达|发生|超过)",
+    ),
+    _seam(
+        f"{_NUMERAL}[年时](?![到至{_NUMERALS}])|小时内|以[上下前内](?!的)", "可能|可达|[并或]|以及"
+    ),
+    _seam(f"{_NUMERAL}[年月]|(?:地区|天气|[上下]午|夜间|白天|傍晚|早晨)(?![到至的])|(?<!目)的"),
+    _seam(
+        f"{_NUMERAL}(?:[毫厘千]?米|公里|摄氏度|级|小时)(?![每到以左])|{_PLACE}(?!{_PLACE}|[域民])",
+        f"和(?!{_PLACE})|[升降][级至]|出现|已|请",
+    ),
+)
+# Failing those, anywhere but in a number, or between it and its sign or unit.
+_ANYWHERE = _seam(f"(?<![{_NUMERALS}点到负分之上下毫厘公摄氏小每])")
 
 
 def syllables(words: str) -> int:
@@ -66,11 +77,10 @@ def _clause_end(phrase: str, start: int, limit: int) -> int:
     if len(ahead) <= limit + 1 and syllables(ahead) <= limit:
         return len(phrase)
     last = min(limit, len(ahead) - SHORTEST)
-    for first in (limit // 2, SHORTEST):
-        for seam in _SEAMS[:-1]:
-            if cut := _last_cut(seam, ahead, first, last):
-                return start + cut
-    return start + (_last_cut(_SEAMS[-1], ahead, SHORTEST, last) or last)
+    for seam in _SEAMS:
+        if cut := _last_cut(seam, ahead, max(SHORTEST, limit // 3), last):
+            return start + cut
+    return start + (_last_cut(_ANYWHERE, ahead, SHORTEST, last) or last)
 
 
 def _last_cut(seam: re.Pattern[str], text: str, first: int, last: int) -> int:

@@ -91,6 +91,8 @@ def _entry(line: str) -> tuple[str, str]:
 
 
 def _spelling(character: str, pinyin: str) -> str:
+    if pinyin == _AS_WRITTEN:
+        return character
     syllable, known = numbered(pinyin), readings(character)
     usual = known[:1] == [syllable]
     if usual and (len(known) == 1 or character in _KINDS_OF_PLACE):
