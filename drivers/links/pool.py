@@ -7,6 +7,7 @@ from typing import Protocol, TypeVar, cast
 
 from drivers.errors import WiringError
 from drivers.links.address import Address
+from drivers.links.dial_in import DialInSettings
 from drivers.links.link import Link, Trace
 from drivers.links.serial_line import SerialLink, ThreadedSerialLink
 from drivers.links.tcp import TcpLink
@@ -20,7 +21,15 @@ S = TypeVar("S", bound=Service)
 
 
 class Links:
-    def __init__(self, *, trace: Trace | None = None) -> None:
+    def __init__(
+        self,
+        *,
+        dial_in: DialInSettings | None = None,
+        trace: Trace | None = None,
+        alarm: Callable[[str, str | None], None] | None = None,
+    ) -> None:
+        """`alarm(key, message)` raises an alarm, and `alarm(key, None)` clears it."""
+        self._dial_in, self._alarm = dial_in, alarm
         self._trace = trace
         self._links: dict[Address, Link] = {}
         self._services: dict[Hashable, Service] = {}
