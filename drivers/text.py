@@ -134,10 +134,14 @@ def split_to_fit(text: str, capacity: int, size: Callable[[str], int] = gbk_size
 
 def _pieces(text: str, capacity: int, size: Callable[[str], int]) -> Iterator[str]:
     while text:
-        fits = _longest_prefix(text, capacity, size)
-        cut = fits if fits == len(text) else _best_break(text, fits)
-        yield text[:cut]
-        text = text[cut:]
+        piece = first_piece(text, capacity, size)
+        yield piece
+        text = text[len(piece) :]
+
+
+def first_piece(text: str, capacity: int, size: Callable[[str], int] = gbk_size) -> str:
+    fits = _longest_prefix(text, capacity, size)
+    return text if fits == len(text) else text[: _best_break(text, fits)]
 
 
 def _longest_prefix(text: str, capacity: int, size: Callable[[str], int]) -> int:

@@ -1,0 +1,27 @@
+"""For controllers that cannot say whether they still hold our text."""
+
+import asyncio
+import math
+
+from drivers.contract import Page
+
+
+class RewriteTimer:
+    """Says when to send the text again, in case a power cut has taken it.
+
+    Sending starts the text from its beginning, so it is first given time to reach its end.
+    """
+
+    def __init__(self, interval: float) -> None:
+        self._interval = interval
+        self._due_at = math.inf
+
+    def start(self, page: Page) -> None:
+        self._due_at = asyncio.get_running_loop().time() + max(self._interval, page.seconds)
+
+    def stop(self) -> None:
+        self._due_at = math.inf
+
+    @property
+    def due(self) -> bool:
+        return asyncio.get_running_loop().time() >= self._due_at
