@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
+from tts import mp3
 from tts.truncation import is_truncated
 
 RATE = 24_000
@@ -103,7 +104,8 @@ def _decoded(data: bytes, max_seconds: float) -> Samples:
     import soxr
 
     try:
-        with soundfile.SoundFile(io.BytesIO(data)) as file:
+        with soundfile.SoundFile(io.BytesIO(mp3.open_ended(data))) as file:
+            file.seekable = lambda: False  # Or it seeks after each block, which puts clicks in MP3.
             if file.samplerate not in _SOURCE_RATES:
                 raise AudioError(_("the audio is damaged"))
             resampler = soxr.ResampleStream(file.samplerate, RATE, 1)

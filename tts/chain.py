@@ -24,7 +24,7 @@ __all__ = ["SpeechError", "Utterance", "VoiceChain", "VoiceSpec", "availability"
 log = logging.getLogger(__name__)
 
 FIRST_REST, LONGEST_REST = 30, 600  # Seconds. The rest doubles with each failure in a row.
-_SHORTEST_SYLLABLE = 0.11  # Seconds of sound at normal speed; voices take about twice this.
+_SHORTEST_SYLLABLE = 0.11  # Seconds of sound at normal speed; Kokoro takes 0.16 or more.
 _LONGEST_SYLLABLE = 1.0
 _LEAD_IN_AND_TAIL = 5.0
 _PAUSES = {"。": 0.4, "！": 0.4, "？": 0.4, "；": 0.3, "：": 0.3, "，": 0.2, "、": 0.12}

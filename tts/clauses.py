@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-# Kokoro needs about 0.7 s for each second of speech on two cores. A short first clause starts
+# Kokoro needs up to 0.8 s for each second of speech on two cores. A short first clause starts
 # soon, and each later one may be a little longer, since those before it have bought it time.
 FIRST_LIMIT = 12
 GROWTH = 4

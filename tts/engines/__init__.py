@@ -2,3 +2,7 @@
 
 An engine is a class made from `(name, folder, speed)`, whose `speak(words)` returns an audio file.
 """
+
+
+class NoSuchVoiceError(Exception):
+    """The engine works, but lacks the voice that was asked for."""

@@ -11,6 +11,7 @@ import threading
 from pathlib import Path
 from typing import IO, Any
 
+from tts.engines import NoSuchVoiceError
 from tts.engines.pipe import Kind, Message, receive, send
 
 NICENESS = 10
@@ -30,6 +31,8 @@ def main() -> None:
                 engine = _load(**json.loads(body))
             audio = engine.speak(body.decode()) if kind == Kind.SPEAK else b""
             send(replies, Kind.DONE, audio or b"")
+        except NoSuchVoiceError:
+            send(replies, Kind.NO_SUCH_VOICE, b"")
         except Exception as error:
             reason = str(error) or type(error).__name__
             send(replies, Kind.FAILED, reason.encode(errors="replace"))

@@ -8,6 +8,8 @@ from pathlib import Path
 
 import espeakng_loader
 
+from tts.engines import NoSuchVoiceError
+
 WORDS_A_MINUTE = 150  # At its usual 175 and above, far more syllables are misheard.
 
 # From speak_lib.h.
@@ -28,8 +30,10 @@ class Espeak:
         self._rate = self._library.espeak_Initialize(
             _AUDIO_OUTPUT_SYNCHRONOUS, 0, b".", _INITIALIZE_DONT_EXIT
         )
-        if self._rate <= 0 or self._library.espeak_SetVoiceByName(name.encode()):
-            raise RuntimeError(f"espeak-ng cannot load the voice {name}")
+        if self._rate <= 0:
+            raise RuntimeError("espeak-ng cannot load its data")
+        if self._library.espeak_SetVoiceByName(name.encode()):
+            raise NoSuchVoiceError
         self._library.espeak_SetParameter(_RATE, round(WORDS_A_MINUTE * speed), 0)
         self._frames = bytearray()
         self._callback = _Callback(self._collect)

@@ -12,6 +12,7 @@ class Kind(IntEnum):
     SPEAK = 2
     DONE = 3
     FAILED = 4
+    NO_SUCH_VOICE = 5
 
 
 Message = tuple[int, bytes]

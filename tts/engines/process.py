@@ -64,6 +64,9 @@ class EngineProcess:
         if reply is None:
             raise EngineError(_("its process ended unexpectedly"))
         outcome, body = reply
+        if outcome == Kind.NO_SUCH_VOICE:
+            name = self._spec.effective_name or _("Mandarin")
+            raise EngineError(_("it has no voice for {name}").format(name=name))
         if outcome != Kind.DONE:
             raise EngineError(body.decode())
         return body

@@ -8,6 +8,8 @@ from typing import Any
 
 import pyttsx3
 
+from tts.engines import NoSuchVoiceError
+
 WORDS_A_MINUTE = 170
 _SETTLING_TIME = 0.05
 _PATIENCE = 40  # Looks at the file.
@@ -35,7 +37,7 @@ def _choose(voices: list[Any], name: str) -> str:
     for voice in voices:
         if wanted.search(f"{voice.id} {voice.name} {voice.languages}"):
             return str(voice.id)
-    raise LookupError(f"the system has no voice for {name or 'Mandarin'}")
+    raise NoSuchVoiceError
 
 
 def _once_written(path: Path) -> bytes:

@@ -64,17 +64,18 @@ RULES = (
     rule(rf"(?:\+86[- ]?|{_START})(1[3-9]\d)[- ]?(\d{{4}})[- ]?(\d{{4}}){_END}", _mobile),
     rule(rf"{_START}0\d{{2,3}}(?:\) ?|-{{1,2}}| )\d{{3,4}}[- ]?\d{{4}}{_END}", _dialled),
     rule(rf"{_START}[48]00-\d{{3,4}}-\d{{3,4}}{_END}", _dialled),
-    rule(rf"(?<=[拨打电]){_EMERGENCY}(?![\d.]|[人个户次]次?[^员])", _dialled),
+    rule(rf"(?:(?<=[拨打])|(?<=致电)){_EMERGENCY}(?![\d次]|\.\d)", _dialled),
     rule(
         rf'{_BEFORE_A_CODE}[是为: "(]{{0,4}}{_CODE}(?:[、/或和 ]者?{_CODE}){{0,9}}{_END}', _dialled
     ),
     rule(rf'(?<=[零幺二九])(?:"?[、/或和]者?"?{_EMERGENCY}){{1,4}}{_END}', _dialled),
     rule(rf'{_START}{_CODE}(?:[、/或]{_CODE}){{0,4}}(?="? ?{_AFTER_A_CODE})', _dialled),
+    rule(rf"(?<=[零幺一二三四五六七八九]转)\d{{3,5}}{_END}", _dialled),  # An extension.
     rule(rf"{_START}{_HOTLINES}{_END}", _dialled),
     # Roads (GB/T 917) and their distance marks. G1234次 is a train.
     rule(r"(?<![A-Za-z])K(\d{1,4})(?: ?\+ ?(\d{1,3})[m米]?)?(?![\d次.])", _distance_mark),
     rule(r"(?<![A-Za-z])([GSXY])(\d{3})(?![\d次°]|\.\d)", _road),
-    rule(r"(?<![A-Za-z])([GSDCZTK])(\d{1,4})(?![\d°]|\.\d)", lambda m: m[1] + as_code(m[2])),
+    rule(r"(?<!\w)([GSDCZTK])(\d{1,4})(?![\d°]|\.\d)", lambda m: m[1] + as_code(m[2])),
     rule(rf"{_START}[1-3]\d\d(?=[国省县]道)", _dialled),
     rule(rf"(?<=[国省县]道)\d{{3}}{_END}", _dialled),
     # A typhoon's number is its year and its place in that year.

@@ -4,9 +4,8 @@ import re
 
 from tts.normaliser.rules import Match
 
-_MARKER = re.compile(
-    r"(?:^|(?<=[\s。;:!?,，]))(?:(\d\d?)(?:[.、]|\)(?!\d))|\((\d\d?)\)(?!\d{7}))", re.ASCII
-)
+_MARKER = re.compile(r"(?<![^\s。;:!?,，])(\d\d?)(?:[.、]|\)(?!\d))|\((\d\d?)\)(?!\d{7})", re.ASCII)
+_TIME = re.compile(r"(?:12|24|48|72)小时|\d{1,4}[年月日]")
 _SENTENCE_ENDS = "\n。;"
 
 
@@ -35,11 +34,11 @@ def _markers(text: str) -> list[Match]:
 
 
 def _fits_before(marker: Match, following: int | None) -> bool:
+    """At either end of a list there is less to go on, so only a time is taken for an item."""
+    number, is_time = _number(marker), bool(_TIME.match(marker.string, marker.end()))
     if following is None:
-        # At the end of a list there is less to go on: 3.24小时 is an item, 3.5米 a height.
-        advice = re.match(r"(?:12|24|48|72)小时", marker.string[marker.end() : marker.end() + 4])
-        return _number(marker) > 1 and advice is not None
-    return following == _number(marker) + 1 and marker.string[marker.start() - 1] not in ",，"
+        return number > 1 and is_time
+    return following == number + 1 and (number > 1 or is_time)
 
 
 def _next_plain_numbers(found: list[Match]) -> list[int | None]:

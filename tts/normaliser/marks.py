@@ -2,7 +2,7 @@
 
 from string import ascii_uppercase
 
-from tts.normaliser.rules import HANZI, Match, rule
+from tts.normaliser.rules import HANZI, NUMERALS, Match, rule
 
 # As letters are named in Mandarin, in characters that every voice knows.
 _LETTER_NAMES = (
@@ -14,6 +14,7 @@ _SYMBOLS = {"+": "加", "=": "等于", "&": "和", "%": "百分比"}
 _PUNCTUATION = str.maketrans(".!?;:,()[]{}/|-~", "。！？；：" + "，" * 11)
 _STRONGEST_FIRST = "！？。；：，、"
 _MARK = f"[{_STRONGEST_FIRST}]"
+_SILENT = rf"[^{HANZI}{_STRONGEST_FIRST}\n]"
 
 
 def _spelled(match: Match) -> str:
@@ -36,7 +37,9 @@ RULES = (
     rule(r"(?<=[省市县区旗乡镇村])\(((?:[市县区旗乡镇场、]|街道?|街办|社区){1,9})\)", r"、\1"),
     _full_width,
     rule(r" {2,}", "，"),
-    rule(rf"[^{HANZI}{_STRONGEST_FIRST}\n]", ""),
+    # Two figures must not run together, whatever stood between them.
+    rule(f"(?<=[{NUMERALS}]){_SILENT}+(?=[{NUMERALS}])", "，"),
+    rule(_SILENT, ""),
     rule(r"(?<=[；：、])\n+", ""),
     rule(r"\n", "。"),
     rule(f"{_MARK}{{2,}}", _strongest),

@@ -44,7 +44,6 @@ def _figure(match: Match) -> str:
 
 
 RULES = (
-    rule(r"(?<=\d) +(?=\d)", "，"),
     rule(rf"(?<![\d.第])2(?=(?:到\d)?{_COUNTED})", "两"),
     rule(r"\d+(?:\.\d+)*", _figure),
 )

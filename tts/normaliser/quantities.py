@@ -147,7 +147,10 @@ _SIGNS = (
         rf"([-+])?({NUMBER})({_DEGREES})?(~{{1,3}}|[-到至])([-+])?({NUMBER})(?={_DEGREES})",
         _temperature_span,
     ),
-    rule(rf"(?<!\d)([-+])({NUMBER})(?={_DEGREES})", lambda m: _temperature(m[1], m[2])),
+    rule(
+        rf"(?<!\d)([-+])({NUMBER})(?=(?:、-{NUMBER})?{_DEGREES})",
+        lambda m: _temperature(m[1], m[2]),
+    ),
     rule(rf"(?<!\d)(-{NUMBER})--(?=\d)", r"\1到-"),
 )
 

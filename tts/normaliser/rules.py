@@ -12,7 +12,7 @@ Match = re.Match[str]
 Rule = Callable[[str], str]
 
 HANZI = r"\u4e00-\u9fff"
-NUMERALS = "零一二两三四五六七八九十百千万亿"
+NUMERALS = "零幺一二两三四五六七八九十百千万亿"
 NUMBER = r"(?<!\d)(?<!\d\.)\d{1,16}(?:\.\d{1,16})?(?!\d)"
 
 

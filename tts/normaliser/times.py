@@ -1,7 +1,7 @@
 """Dates and times, brought to 2026年7月3日8时5分 and then read."""
 
-from tts.normaliser.numbers import digit_by_digit
-from tts.normaliser.rules import Match, rule
+from tts.normaliser.numbers import MEASURE, digit_by_digit
+from tts.normaliser.rules import NUMERALS, Match, rule
 
 _YEAR = r"(?<![\d.])(?:19|20)\d\d"
 _MONTH = r"(?:0?[1-9]|1[0-2])"
@@ -26,6 +26,7 @@ RULES = (
     rule(r"(?<=:\d\d)\+08:?00(?!\d)", ""),
     rule(r"(?<=:\d\d)(?:Z(?![A-Za-z])|\+00:00)", "世界时"),
     rule(rf"({_YEAR})([-/.])({_MONTH})\2({_DAY})日?", r"\1年\3月\4日"),
+    rule(rf"({_YEAR})[-/]({_MONTH})(?![\d./-]|{MEASURE})", r"\1年\2月"),
     rule(rf"({_YEAR})(0[1-9]|1[0-2])([0-3]\d)(?= {_CLOCK})", r"\1年\2月\3日"),
     rule(rf"(?<![\d.:/])({_MONTH})[-/]({_DAY})(?= {_CLOCK})", r"\1月\2日"),
     rule(rf"(?<![\d./])({_MONTH})/({_DAY})日", r"\1月\2日"),
@@ -34,7 +35,7 @@ RULES = (
         _clock,
     ),
     # From here on a blank matters only between two figures, or two letters.
-    rule(r"(?<=\d) +(?![\d ])|(?<![\d ]) +(?=\d)", ""),
+    rule(rf"(?<=\d) +(?![\d {NUMERALS}])|(?<![\d {NUMERALS}]) +(?=\d)", ""),
     rule(rf"{_YEAR}(?=(?:[-~至到/、](?:19|20)\d\d)?年(?!一遇))", _year),
     rule(rf"(?<![\d.])\d\d(?=年{_MONTH}月)", _year),
     rule(r"(?<![\d.])0(?=\d(?:[-~至到、]\d\d?)?[月日时点])", ""),
