@@ -30,6 +30,8 @@ class Address:
         scheme, target, query = match.groups("")
         pairs = [pair.partition("=") for pair in query.split("&") if pair]
         parameters = {name.strip().lower(): unquote(value.strip()) for name, _is, value in pairs}
+        if len(parameters) < len(pairs):
+            raise WiringError("link", _("{url} gives a parameter twice").format(url=repr(url)))
         return cls(scheme.lower(), unquote(target.strip()), parameters)
 
     def host_and_port(self, default_port: int | None = None) -> tuple[str, int]:

@@ -15,6 +15,8 @@ T = TypeVar("T")
 # Called with ">" for bytes sent and "<" for bytes received.
 Trace = Callable[[Address, str, bytes], None]
 
+# With its start and stop bits, and room for parity.
+BITS_PER_BYTE = 11
 INBOX_LIMIT = 64 * 1024
 # The devices on a dead bus share one failed attempt to open it, not one each.
 RETRY_OPEN_AFTER = 0.5
@@ -82,16 +84,26 @@ class Link(ABC):
     async def wait_for(self, find: Callable[[bytearray], T | None], timeout: float) -> T | None:
         """The first value that `find` makes of the inbox, or None when time is up."""
         session = self.session
+
+        def look() -> T | None:
+            # What a later connection brings answers nothing that was asked on this one.
+            found = find(self.inbox) if self.session == session else None
+            if found is None and not (self.is_open and self.session == session):
+                raise LinkDown(self._why_down)
+            return found
+
         with suppress(TimeoutError):
             async with asyncio.timeout(timeout):
-                while (found := find(self.inbox)) is None:
-                    if not self.is_open or self.session != session:
-                        raise LinkDown(self._why_down)
+                while (found := look()) is None:
                     self._news.clear()
                     await self._news.wait()
                 return found
         # An answer that came in time still counts if we were too busy to see it.
-        return find(self.inbox)
+        return look()
+
+    def reread(self, find: Callable[[bytes], T | None]) -> T | None:
+        """A second look at what was heard, on a link that keeps some of it out of the inbox."""
+        return None
 
     def unanswered(self) -> None:  # noqa: B027 - one silent unit says nothing about a serial port
         """A request got no answer. A transport that can hang half open may act on that."""
@@ -99,9 +111,14 @@ class Link(ABC):
     def received(self, data: bytes) -> None:
         if self.trace:
             self.trace(self.address, "<", data)
-        self.last_heard = _now()
-        self.inbox += data
-        del self.inbox[:-INBOX_LIMIT]
+        self.deliver(data)
+
+    def deliver(self, data: bytes = b"") -> None:
+        """Add to the inbox, and have whoever waits look again."""
+        if data:
+            self.last_heard = _now()
+            self.inbox += data
+            del self.inbox[:-INBOX_LIMIT]
         self._news.set()
 
     def lost(self, reason: str) -> None:
@@ -110,7 +127,7 @@ class Link(ABC):
             self.tell_watchers()
 
     def tell_watchers(self) -> None:
-        for watcher in self.watchers:
+        for watcher in list(self.watchers):
             watcher()
 
     def close(self, reason: str = "closed") -> None:
@@ -118,6 +135,10 @@ class Link(ABC):
             self.is_open, self._why_down = False, f"{self.address}: {reason}"
             self._disconnect()
             self._news.set()
+
+    def retire(self) -> None:
+        """No device uses this link any more."""
+        self.close()
 
 
 def _now() -> float:

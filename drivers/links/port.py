@@ -109,7 +109,10 @@ class Port:
     async def _exchange(self, request: Request[T]) -> T:
         link, loop = self.link, asyncio.get_running_loop()
         if (gap := link.last_heard + FRAME_GAP_BYTES * link.byte_time - loop.time()) > 0:
+            session = link.session
             await asyncio.sleep(gap)
+            if link.session != session:
+                raise LinkDown(_("{link}: a new call replaced the old").format(link=link.address))
         link.inbox.clear()
         link.send(request.frame)
         try:
@@ -117,6 +120,8 @@ class Port:
         except BaseException:
             self._missed.append(loop.time())
             self._in_step_since_session = 0
+            if not request.mirrored and request.frame in link.inbox:
+                link.echoes = True
             raise
         if not request.mirrored:
             link.echoes = bool(link.echoes) or request.frame in link.inbox
@@ -128,8 +133,12 @@ class Port:
         sent = loop.time() + len(request.frame) * link.byte_time
         deadline = sent + self.timeout + LONGEST_ANSWER_BYTES * link.byte_time
 
-        def find(heard: bytearray) -> T | None:
-            return request.find_answer(self._without_echo(request, bytes(heard)))
+        def find_in(heard: bytes) -> T | None:
+            return request.find_answer(self._without_echo(request, heard))
+
+        def find(inbox: bytearray) -> T | None:
+            answer = find_in(bytes(inbox))
+            return link.reread(find_in) if answer is None else answer
 
         while (left := deadline - loop.time()) > 0:
             answer = await link.wait_for(find, min(left, SILENT_GRACE) if self.silent else left)

@@ -11,13 +11,12 @@ from typing import Any, Literal
 import serial
 from pydantic import Field, field_validator
 
-from drivers.errors import LinkDown
+from drivers.errors import LinkDown, WiringError
 from drivers.links.address import Address
-from drivers.links.link import Link
+from drivers.links.link import BITS_PER_BYTE, Link
+from drivers.links.tcp import SILENCES_BEFORE_REDIAL, drop_unsent, give_up_on_dead_peer
 from drivers.wiring import Options
 
-# With its start and stop bits, and room for parity.
-BITS_PER_BYTE = 11
 READ_SIZE = 4096
 READER_WAKES_EVERY = 0.2
 
@@ -36,6 +35,8 @@ class LineOptions(Options):
 class _SerialLine(Link):
     def __init__(self, address: Address) -> None:
         super().__init__(address)
+        if "://" in address.target:  # pyserial would take it for one of its own URLs
+            raise WiringError("link", _("{link} does not name a serial port").format(link=address))
         self._line = LineOptions.parse(address.parameters, "link")
         self.byte_time = BITS_PER_BYTE / self._line.baud
 
@@ -99,6 +100,7 @@ class ThreadedSerialLink(_SerialLine):
         self._name = str(address) if self._remote else address.target
         self._worker = ThreadPoolExecutor(1, "serial")
         self._writing: Future[Any] | None = None
+        self._silences = 0
 
     async def _connect(self) -> None:
         # No write time-out: the RFC 2217 handler refuses one. Its socket has its own.
@@ -108,7 +110,11 @@ class ThreadedSerialLink(_SerialLine):
         except asyncio.CancelledError:
             self._worker.submit(lambda: opening.result().close())
             raise
-        self._closed, self._writing = threading.Event(), None
+        self._closed, self._writing, self._silences = threading.Event(), None, 0
+        # pyserial has no public way to the socket of an RFC 2217 port.
+        if connection := getattr(self._port, "_socket", None):
+            give_up_on_dead_peer(connection)
+            drop_unsent(connection)
         arguments = (asyncio.get_running_loop(), self._port, self._closed)
         threading.Thread(target=self._read, args=arguments, daemon=True).start()
 
@@ -135,9 +141,16 @@ class ThreadedSerialLink(_SerialLine):
         port, closed = self._port, self._closed
         self._writing = self._worker.submit(lambda: closed.is_set() or port.write(data))
 
+    def received(self, data: bytes) -> None:
+        self._silences = 0
+        super().received(data)
+
     def unanswered(self) -> None:
+        self._silences += 1
         if self._writing and (not self._writing.done() or self._writing.exception()):
             self.lost(_("the port takes no more bytes"))
+        elif self._remote and self._silences >= SILENCES_BEFORE_REDIAL:
+            self.close(_("nothing answers"))
 
     def _disconnect(self) -> None:
         self._closed.set()

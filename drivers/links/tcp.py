@@ -3,6 +3,8 @@
 import asyncio
 import os
 import socket
+import struct
+from contextlib import suppress
 from gettext import gettext as _
 from typing import cast
 
@@ -10,8 +12,7 @@ from pydantic import Field
 
 from drivers.errors import LinkDown
 from drivers.links.address import Address
-from drivers.links.link import Link
-from drivers.links.serial_line import BITS_PER_BYTE
+from drivers.links.link import BITS_PER_BYTE, Link
 from drivers.wiring import Options
 
 CONNECT_TIMEOUT = 3.0
@@ -75,7 +76,7 @@ class _Connection(asyncio.Protocol):
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         self.transport = cast(asyncio.Transport, transport)
-        give_up_on_dead_peer(transport)
+        give_up_on_dead_peer(transport.get_extra_info("socket"))
 
     def data_received(self, data: bytes) -> None:
         if self._link:
@@ -87,13 +88,20 @@ class _Connection(asyncio.Protocol):
 
     def abandon(self) -> None:
         self._link = None
+        drop_unsent(self.transport.get_extra_info("socket"))
         self.transport.abort()
 
 
-def give_up_on_dead_peer(transport: asyncio.BaseTransport) -> None:
+def give_up_on_dead_peer(connection: socket.socket) -> None:
     if option := getattr(socket, "TCP_USER_TIMEOUT", None):
-        connection = transport.get_extra_info("socket")
         connection.setsockopt(socket.IPPROTO_TCP, option, UNACKNOWLEDGED_LIMIT_MS)
+
+
+def drop_unsent(connection: socket.socket) -> None:
+    """Without this the system goes on sending after we close, and a stale page may yet appear."""
+    linger_for_no_time = struct.pack("hh" if os.name == "nt" else "ii", 1, 0)
+    with suppress(OSError):  # already gone
+        connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger_for_no_time)
 
 
 def cause_of(error: BaseException) -> str:

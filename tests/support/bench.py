@@ -7,10 +7,12 @@ from drivers.contract import Announcement, Clip
 from drivers.emulators.bench import wire_for
 from drivers.errors import LinkDown
 from drivers.links.address import Address
+from drivers.links.dial_in import DialInSettings
 from drivers.links.link import Link
 from drivers.links.pool import Links
 from drivers.registry import driver_class, emulator_class
 from drivers.wiring import Wiring
+from tests.support.waiting import eventually
 
 
 class MemoryLink(Link):
@@ -61,21 +63,45 @@ def in_memory(name, bus, url="serial:///dev/bus", unit=None, settings=None, **op
 
 
 def local_url(scheme, folder):
-    return f"serial://{folder}/tty" if scheme == "serial" else f"{scheme}://127.0.0.1:0"
+    # Twelve digits serve as a modem's registration and as a terminal's physical id.
+    targets = {"serial": f"{folder}/tty", "dtu": "123456789002"}
+    return f"{scheme}://{targets.get(scheme, '127.0.0.1:0')}"
+
+
+@asynccontextmanager
+async def listening(*, alarm=None, trace=None, **settings):
+    """Links that callers can dial in to, on any free port."""
+    dial_in = DialInSettings(listen="127.0.0.1:0", **settings)
+    links = Links(dial_in=dial_in, alarm=alarm, trace=trace)
+    await links.start()
+    try:
+        yield links
+    finally:
+        await links.close()
+
+
+def dialling(url, links):
+    """`url` for a modem that calls `links`, and soon calls again."""
+    joint = "&" if "?" in url else "?"
+    return f"{url}{joint}gateway=127.0.0.1:{links.switchboard.port}&redial=0.1"
 
 
 @asynccontextmanager
 async def wired(name, url, *, echo=False, **options):
     """A driver and its emulator on the two ends of a real wire."""
-    emulator = emulator_class(name)(scheme=Address.parse(url).scheme)
-    links = Links()
-    async with wire_for(url, [emulator], echo=echo) as wire:
-        driver = build(name, wire.url, links, **{**emulator.driver_options(), **options})
-        try:
-            yield driver, emulator, wire
-        finally:
-            await driver.close()
-            await links.close()
+    scheme = Address.parse(url).scheme
+    emulator = emulator_class(name)(scheme=scheme)
+    async with listening() as links:
+        url = dialling(url, links) if scheme == "dtu" else url
+        async with wire_for(url, [emulator], echo=echo) as wire:
+            driver = build(name, wire.url, links, **{**emulator.driver_options(), **options})
+            try:
+                if scheme == "dtu":
+                    await eventually(lambda: driver.port.link.is_open)
+                yield driver, emulator, wire
+            finally:
+                await driver.close()
+                await links.close()
 
 
 def announcement(text="暴雨红色预警，请立即转移。", samples=(), **details):
