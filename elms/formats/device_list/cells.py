@@ -45,11 +45,9 @@ _NOTHING = frozenset({"", "-", "--", "/", "无", "空", "n/a", "na", "null", "no
 _LINE_BREAK = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufeff\ufffe\uffff\ud800-\udfff]+")
 # The two ways to make Excel keep a zero: '0201 and ="0201".
 _KEPT_AS_TEXT = re.compile(r"""'(.*)|="(.*)\"""", re.S)
-_GROUPED = re.compile(r"[0-9]{1,3}(?:[, ][0-9]{3})+(?:\.0+)?")
+_GROUPED = re.compile(r"([0-9]{1,3}(?:(?:[, '][0-9]{3})+|(?:\.[0-9]{3}){2,}))(?:[.,]00?)?")
 _WHOLE = re.compile(r"([0-9]+)[.,]0+")
-_SCIENTIFIC = re.compile(
-    r"([0-9])(?:[.,]([0-9]+))?[Ee]\+([0-9]{1,2})|([0-9])\.([0-9]+)[Ee]([0-9]{1,2})"
-)
+_SCIENTIFIC = re.compile(r"[0-9](?:[.,][0-9]+[Ee]\+?|[Ee]\+)[0-9]{1,2}")
 _NEXT_OPTION = re.compile(r"[;\n]|[,\s](?=\s*[A-Za-z_]+\s*=)")
 
 
@@ -63,15 +61,19 @@ def plain(text: str) -> str:
 
 def digits(text: str) -> str:
     """A code as it was typed, where a spreadsheet has since taken it for a number."""
-    if _GROUPED.fullmatch(text):
-        text = re.sub("[, ]", "", text)
-    if whole := _WHOLE.fullmatch(text):
-        return whole[1]
+    if grouped := _GROUPED.fullmatch(text):
+        return re.sub("[^0-9]", "", grouped[1])
+    text = without_exponent(text, decimals=0)
+    return whole[1] if (whole := _WHOLE.fullmatch(text)) else text
+
+
+def without_exponent(text: str, decimals: int) -> str:
+    """`4.20922E+11` could be any of a million codes; with all its digits, it is one."""
     if not _SCIENTIFIC.fullmatch(text):
         return text
     number = Decimal(text.replace(",", "."))
-    if number.as_tuple().exponent == 0:
-        return str(number)
+    if int(number.as_tuple().exponent) <= -decimals:
+        return f"{number:f}"
     message = _("{text} has lost digits in a spreadsheet: format the column as text and retype it")
     raise ValueError(message.format(text=text))
 
@@ -121,7 +123,7 @@ def _squeezed(text: str) -> str:
 
 def link(text: str) -> str:
     """Ports, registrations and sound cards keep their letter case: there it matters."""
-    text = re.sub(r"\s*:\s*//\s*", "://", text, count=1)
+    text = re.sub(r"\s*:\s*//\s*", "://", text.strip(), count=1)
     scheme = Address.parse(text).scheme
     target, mark, query = text.partition("://")[2].partition("?")
     if scheme in ("tcp", "socket", "rfc2217", "rtp"):
@@ -152,7 +154,7 @@ def areas(text: str) -> tuple[str, ...]:
 
 def address(text: str) -> str:
     """As it was written, full-width forms and all, on one line."""
-    lines = _LINE_BREAK.split(text.translate(_INVISIBLE).replace("\u00a0", " "))
+    lines = _LINE_BREAK.split(text.replace("\u200b", "").replace("\u00a0", " "))
     text = " ".join(filter(None, map(str.strip, lines)))
     if len(text) > LONGEST_ADDRESS:
         raise ValueError(_("it is longer than {most} characters").format(most=LONGEST_ADDRESS))

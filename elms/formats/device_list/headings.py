@@ -26,6 +26,7 @@ CHINESE = {
 COLUMNS = tuple(CHINESE)
 # Longitude and latitude in one cell, as the maps' coordinate pickers give them.
 POINT = "point"
+_PLACING = ("lon", "lat", POINT)
 # A row with fewer known headings than this is a title.
 FEWEST_HEADINGS = 3
 
@@ -125,6 +126,3 @@ class Header:
                 continue
             found.append(Problem(self.row.line, column, cause))
         return found
-
-
-_PLACING = ("lon", "lat", POINT)

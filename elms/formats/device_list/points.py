@@ -6,6 +6,7 @@ from typing import Literal
 
 import prcoords
 
+from elms.formats.device_list.cells import without_exponent
 from elms.model.area import Point
 
 Datum = Literal["wgs84", "gcj02", "bd09"]
@@ -13,6 +14,8 @@ Axis = Literal["lon", "lat"]
 
 # About a centimetre.
 DECIMALS = 7
+# As many as TMP is told (QX/T 625 table 7).
+REPORTED_DECIMALS = 4
 _LIMITS = {"lon": 180, "lat": 90}
 _HEMISPHERES = {
     **dict.fromkeys(("E", "东经", "东"), ("lon", 1)),
@@ -39,7 +42,8 @@ _ANGLE = re.compile(
 
 def angle(text: str, axis: Axis) -> float:
     """Degrees from `114.127`, `114,127`, `114°07.62′E` or `东经114度7分37.2秒`."""
-    match = _ANGLE.fullmatch(" ".join(text.upper().replace(",", ".").split()))
+    spelt = without_exponent(text, REPORTED_DECIMALS).upper().replace(",", ".")
+    match = _ANGLE.fullmatch(" ".join(spelt.split()))
     parts = [part for part in match.group("degrees", "minutes", "seconds") if part] if match else []
     if not match or (match["before"] and match["after"]) or "." in "".join(parts[:-1]):
         message = _("{text} is not an angle, such as 114.127 or 114°07′37″")

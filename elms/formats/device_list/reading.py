@@ -2,10 +2,10 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from gettext import gettext as _
-from itertools import chain, islice
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,13 +21,12 @@ from elms.formats.device_list.headings import (
 from elms.formats.device_list.points import Datum
 from elms.formats.device_list.problems import BadList, Problem
 from elms.formats.device_list.rows import DeviceRow, Doubt
-from elms.formats.sheets import BrokenRow, Row, Sheet, read_sheets
-from elms.formats.sheets.reading import OPENING_ROWS
+from elms.formats.sheets import OPENING_ROWS, Row, Sheet, read_sheets
 from elms.model.device import Device
 
 LINES_IN_A_NOTE = 5
-# Not #N/A, #REF! or ####, which are what a spreadsheet leaves of a value.
-_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$|#+$)")
+# Not #N/A, #REF! or ####, which are what a spreadsheet leaves of a value, nor a number like #12.
+_COMMENT = re.compile(r"#(?!N/A$|[A-Z/0]+[!?]$|#+$|[0-9]{1,6}$)")
 _FOOTER = re.compile(
     r"[合总共小]\s*计|备\s*注|注\W|说\s*明|[制填][表报]|审核|total\b|notes?\b", re.I
 )
@@ -47,24 +46,24 @@ class Listing:
 class _Table(NamedTuple):
     sheet: Sheet
     header: Header
-    rows: Iterator[Row]
+    rows: list[Row]
 
 
 def read_list(path: Path, gateway_code: str, datum: Datum = "wgs84") -> Listing:
     """Raises ElmsError only where the file cannot be read at all, or has no header."""
     sheets = read_sheets(path, likeness)
-    try:
-        tables = [table for sheet in sheets if (table := _table_in(sheet))]
-    except BrokenRow as error:
-        raise BadList(path, [Problem(error.line, "", str(error))]) from None
+    tables = [table for sheet in sheets if (table := _table_in(sheet))]
     if not tables:
+        if problems := [problem for sheet in sheets for problem in _open_quote(sheet)]:
+            raise BadList(path, problems)
         message = _("{path} has no header: one row must name the columns, as in {names} or {zh}")
         names, zh = ",".join(COLUMNS), ",".join(CHINESE.values())
         raise ElmsError(message.format(path=path, names=names, zh=zh))
-    # A blank template may lie beside the list that was made from it.
     tables = [table for table in tables if not table.sheet.hidden] or tables
-    chosen, *rivals = [table for table in tables if _has_rows(table)] or tables[:1]
+    # A blank template may lie beside the list that was made from it.
+    chosen, *rivals = [table for table in tables if table.rows] or tables[:1]
     listing = _Reader(chosen, gateway_code, datum).read()
+    listing.problems += _open_quote(chosen.sheet)
     for rival in rivals:
         cause = _("the sheets {one} and {other} both list devices: merge them, or hide one")
         cause = cause.format(one=chosen.sheet.name, other=rival.sheet.name)
@@ -75,20 +74,18 @@ def read_list(path: Path, gateway_code: str, datum: Datum = "wgs84") -> Listing:
     return listing
 
 
-def _has_rows(table: _Table) -> bool:
-    rows = table.sheet.rows
-    return not isinstance(rows, Sequence) or rows[-1].line > table.header.row.line
+def _open_quote(sheet: Sheet) -> Iterator[Problem]:
+    if sheet.open_quote:
+        cause = _('a quotation mark (") is opened here and never closed')
+        yield Problem(sheet.open_quote, "", cause)
 
 
 def _table_in(sheet: Sheet) -> _Table | None:
-    rows = iter(sheet.rows)
-    for row in islice(rows, OPENING_ROWS):
-        if likeness(row.cells) >= FEWEST_HEADINGS:
-            # Of a header in two tiers, the lower has the columns' own names.
-            following = list(islice(rows, 1))
-            if following and likeness(following[0].cells) > likeness(row.cells):
-                row = following.pop()
-            return _Table(sheet, Header.of(row), chain(following, rows))
+    scores = [likeness(row.cells) for row in sheet.rows[:OPENING_ROWS]]
+    for index, (score, next_score) in enumerate(pairwise([*scores, 0])):
+        # Of a header in two tiers, the lower has the columns' own names.
+        if score >= max(FEWEST_HEADINGS, next_score):
+            return _Table(sheet, Header.of(sheet.rows[index]), sheet.rows[index + 1 :])
     return None
 
 
@@ -108,11 +105,8 @@ class _Reader:
         # Rows read under a doubtful header would bring only false problems.
         if self._listing.problems:
             return self._listing
-        try:
-            for row in self._rows:
-                self._take(row)
-        except BrokenRow as error:
-            self._listing.problems.append(Problem(error.line, "", str(error)))
+        for row in self._rows:
+            self._take(row)
         self._listing.problems[:0] = map(self._no_such_column, self._missing_columns)
         self._listing.notes += self._notes()
         return self._listing
@@ -131,14 +125,12 @@ class _Reader:
 
     def _is_remark(self, row: Row, cells: dict[str, str]) -> bool:
         """A comment, a total, a signature, or the header again on a new page."""
-        if _COMMENT.match(row.cells[0].strip()):
-            return True
         if "://" in plain(cells.get("link", "")):
-            return False
+            return bool(_COMMENT.match(cells.get("id", "").strip()))
         first = next(cell.strip() for cell in row.cells if cell.strip())
         return (
             not any(map(plain, cells.values()))
-            or bool(_FOOTER.match(first))
+            or bool(_FOOTER.match(first) or _COMMENT.match(first))
             or Header.of(row).claims == self._header.claims
         )
 
@@ -147,6 +139,8 @@ class _Reader:
             return _('a quotation mark (") here takes in the lines below it')
         if any(map(str.strip, row.cells[len(self._header.row.cells) :])):
             return _("there are more cells than headings: put quotes round one with a separator")
+        if sum(bool(cell.strip()) for cell in row.cells) == 1:
+            return _("only one cell is filled in: complete this row or delete it")
         return None
 
     def _add(self, row: DeviceRow, line: int) -> None:

@@ -34,6 +34,11 @@ def read_row(cells: Mapping[str, str], gateway_code: str, datum: Datum = "wgs84"
     return row.device
 
 
+def _is_a_name(column: str, text: str) -> bool:
+    """Full-width brackets are a true part of a place's name, or a sound card's."""
+    return column == "address" or (column == "link" and text.strip().lower().startswith("audio://"))
+
+
 class DeviceRow:
     """`device` is None exactly where there are `problems`. `id` is known if it could be read."""
 
@@ -41,7 +46,7 @@ class DeviceRow:
         self, cells: Mapping[str, str], gateway_code: str, datum: Datum, line: int | None = None
     ) -> None:
         self._cells = {
-            column: text if column == "address" else parse.plain(text)
+            column: text if _is_a_name(column, text) else parse.plain(text)
             for column, text in cells.items()
         }
         self._gateway_code, self._datum, self._line = gateway_code, datum, line

@@ -5,7 +5,7 @@ import re
 # A spreadsheet set to another separator starts a cell after a semicolon, tab or line break too.
 _CELL_START = r"(?:\A|(?<=[;\t\r\n]))"
 # Text that already has such apostrophes gets one more, so that taking one off is always right.
-_FORMULA = r"(?='*[\s\"]*[=+\-@＝＋－＠])"
+_FORMULA = r"(?=[\s'\"]*[=+\-@＝＋－＠])"
 _UNGUARDED = re.compile(_CELL_START + _FORMULA)
 _GUARD = re.compile(_CELL_START + "'" + _FORMULA)
 _NEGATIVE_NUMBER = re.compile(r"-[0-9]+(?:\.[0-9]+)?")

@@ -2,10 +2,10 @@
 
 import csv
 import io
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from gettext import gettext as _
-from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
 
@@ -36,20 +36,14 @@ class Row(NamedTuple):
     cells: list[str]
 
 
-class BrokenRow(ElmsError):
-    """Nothing can be read from this line on."""
-
-    def __init__(self, line: int) -> None:
-        super().__init__(_('a quotation mark (") is opened here and never closed'))
-        self.line = line
-
-
 @dataclass(frozen=True)
 class Sheet:
     name: str
-    # Without the blank ones. Those of a text file can be gone through once, and raise BrokenRow.
-    rows: Iterable[Row]
+    # Without the blank ones.
+    rows: list[Row]
     hidden: bool = False
+    # The line with a quotation mark that is never closed. No row is read from there on.
+    open_quote: int | None = None
 
 
 def read_sheets(path: Path, likeness: Callable[[Sequence[str]], int]) -> list[Sheet]:
@@ -64,33 +58,31 @@ def read_sheets(path: Path, likeness: Callable[[Sequence[str]], int]) -> list[Sh
     if text.lstrip()[:16].lower().startswith(_MARKUP):
         message = _("{path} is a web page or XML: open it in a spreadsheet and save it as xlsx")
         raise ElmsError(message.format(path=path))
-    separator = max(SEPARATORS, key=lambda each: max(_scores(text, each, likeness), default=0))
-    return [Sheet("", _text_rows(text, separator))]
+
+    def best_score(separator: str) -> int:
+        rows = _text_sheet(lines, separator, OPENING_ROWS).rows
+        return max((likeness(row.cells) for row in rows), default=0)
+
+    # The strict CSV reader would refuse a blank after a closing quote. The lenient one lets an
+    # open quote swallow the rest of the file, which shows when it takes this empty last line too.
+    lines = [f"{line}\n" for line in (*text.split("\n"), "")]
+    return [_text_sheet(lines, max(SEPARATORS, key=best_score))]
 
 
-def _scores(text: str, separator: str, likeness: Callable[[Sequence[str]], int]) -> Iterator[int]:
-    try:
-        for row in islice(_text_rows(text, separator), OPENING_ROWS):
-            yield likeness(row.cells)
-    except BrokenRow:
-        return
-
-
-def _text_rows(text: str, separator: str) -> Iterator[Row]:
-    # The strict reader would refuse a blank after a closing quote. The lenient one lets an open
-    # quote swallow the rest of the file, which shows when it takes an empty line added at the end.
-    lines = [*text.split("\n"), ""]
-    reader = csv.reader((f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True)
+def _text_sheet(lines: list[str], separator: str, most_rows: int | None = None) -> Sheet:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    rows: list[Row] = []
     line = 1
-    try:
+    with suppress(csv.Error):  # what was swallowed outgrew the limit for a cell
         for cells in reader:
-            if cells and reader.line_num == len(lines):
-                raise BrokenRow(line)
+            if len(rows) == most_rows or line == len(lines):
+                return Sheet("", rows)
+            if reader.line_num == len(lines):
+                break
             if any(map(str.strip, cells)):
-                yield Row(line, [unguarded(cell) for cell in cells])
+                rows.append(Row(line, [unguarded(cell) for cell in cells]))
             line = reader.line_num + 1
-    except csv.Error:
-        raise BrokenRow(line) from None
+    return Sheet("", rows, open_quote=line)
 
 
 def _workbook(data: bytes, path: Path) -> list[Sheet]:

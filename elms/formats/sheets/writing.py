@@ -16,6 +16,8 @@ from elms.formats.sheets.formulas import guarded
 Rows = Iterable[Sequence[object]]
 
 MOST_ROWS = 1_048_576
+# The built-in number format "@".
+TEXT_FORMAT = 49
 # In characters. The narrowest shows a 12-digit code whole.
 NARROWEST, WIDEST = 14, 60
 
@@ -63,8 +65,8 @@ def _xlsx(sheets: Mapping[str, Rows]) -> bytes:
 
 def _fill(book: Any, sheet: Any, rows: Rows) -> None:
     # In a column formatted as text, what the user types later keeps its leading zeros too.
-    text = book.add_format({"num_format": "@"})
-    heading = book.add_format({"num_format": "@", "bold": True, "bottom": 1})
+    text = book.add_format({"num_format": TEXT_FORMAT})
+    heading = book.add_format({"num_format": TEXT_FORMAT, "bold": True, "bottom": 1})
     number = book.add_format({"num_format": "General"})
     widths: dict[int, int] = {}
     for line, row in enumerate(rows):
