@@ -21,7 +21,7 @@ class Refusal(Exception):
 
 
 class ModbusServer(Emulator):
-    """Subclasses override the four accessors for what their board has."""
+    """Subclasses override the accessors for what their board has."""
 
     def __init__(
         self, unit: int = 1, scheme: str = "serial", options: Mapping[str, str] | None = None
@@ -31,6 +31,9 @@ class ModbusServer(Emulator):
         self.refuses_with = 0
 
     def read_coils(self, address: int, count: int) -> list[bool]:
+        raise Refusal(ILLEGAL_FUNCTION)
+
+    def read_inputs(self, address: int, count: int) -> list[bool]:
         raise Refusal(ILLEGAL_FUNCTION)
 
     def write_coil(self, address: int, value: int) -> None:
@@ -83,10 +86,11 @@ class ModbusServer(Emulator):
         function, address, number = struct.unpack_from(">BHH", request)
         data = request[6:]
         match function:
-            case 1 if 1 <= number <= 2000:
-                bits = sum(on << at for at, on in enumerate(self.read_coils(address, number)))
+            case 1 | 2 if 1 <= number <= 2000:
+                read = self.read_coils if function == 1 else self.read_inputs
+                bits = sum(on << at for at, on in enumerate(read(address, number)))
                 size = (number + 7) // 8
-                return bytes([1, size]) + bits.to_bytes(size, "little")
+                return bytes([function, size]) + bits.to_bytes(size, "little")
             case 3 if 1 <= number <= 125:
                 return bytes([3, 2 * number]) + self.read_registers(address, number)
             case 5:
@@ -99,7 +103,7 @@ class ModbusServer(Emulator):
             case 16 if 1 <= number <= 123 and len(data) == 2 * number:
                 self.write_registers(address, data)
             case _:
-                raise Refusal(ILLEGAL_VALUE if function in (1, 3, 15, 16) else ILLEGAL_FUNCTION)
+                raise Refusal(ILLEGAL_VALUE if function in (1, 2, 3, 15, 16) else ILLEGAL_FUNCTION)
         return request[:5]
 
 
