@@ -1,0 +1,145 @@
+"""An alert, whichever way it came, and what publishing and the controls do to it."""
+
+from dataclasses import dataclass, replace
+from enum import StrEnum
+from typing import NamedTuple
+
+from elms.model.area import Area
+from elms.model.device import DeviceType
+from elms.model.times import DailyHours
+
+# The priority of general information (一般信息), below the 0, 1 and 2 of QX/T 625 table B.6.
+GENERAL = -1
+
+
+class Source(StrEnum):
+    PLATFORM = "tmp"
+    OPERATOR = "operator"
+
+
+class Level(StrEnum):
+    RED = "Red"
+    ORANGE = "Orange"
+    YELLOW = "Yellow"
+    BLUE = "Blue"
+    UNKNOWN = "Unknown"
+
+    @property
+    def usual_priority(self) -> int:
+        return {Level.RED: 2, Level.ORANGE: 1}.get(self, 0)
+
+
+class Status(StrEnum):
+    """GB/T 34283 table B.1, 1.5."""
+
+    ACTUAL = "Actual"
+    EXERCISE = "Exercise"
+    TEST = "Test"
+    DRAFT = "Draft"
+
+    @property
+    def mark(self) -> str:
+        """What a drill opens with, so that nobody takes it for the real thing."""
+        return {Status.TEST: "测试", Status.EXERCISE: "演练"}.get(self, "")
+
+
+class AlertKey(NamedTuple):
+    """One wording of an alert. A device that confirmed an earlier one has not seen this."""
+
+    id: str
+    revision: int
+
+
+@dataclass(frozen=True, kw_only=True)
+class Alert:
+    id: str
+    source: Source
+    area: Area
+    # By the source's clock.
+    starts_at: float
+    ends_at: float
+    priority: int
+    screen_text: str
+    speech_text: str
+    device_types: tuple[DeviceType, ...] = (DeviceType.LED, DeviceType.SPEAKER)
+    status: Status = Status.ACTUAL
+    level: Level = Level.UNKNOWN
+    level_name: str = ""
+    event_code: str = ""
+    event_name: str = ""
+    urgency: str = "Unknown"
+    sender: str = ""
+    title: str = ""
+    display_seconds: int | None = None
+    display_mode: str = ""
+    audio_urls: tuple[str, ...] = ()
+    # Empty for all day.
+    daily_hours: tuple[DailyHours, ...] = ()
+
+    def text_for(self, device_type: DeviceType) -> str:
+        text = self.speech_text if device_type is DeviceType.SPEAKER else self.screen_text
+        mark = self.status.mark
+        return text if text.lstrip("【[（(").startswith(mark) else f"{mark}：{text}"
+
+
+class State(StrEnum):
+    LIVE = "live"
+    PAUSED = "paused"
+    REVOKED = "revoked"
+    EXPIRED = "expired"
+
+
+class Control(StrEnum):
+    PAUSE = "pause"
+    RESUME = "resume"
+    REVOKE = "revoke"
+
+
+class NotHeld(Exception):
+    """There is no such alert to pause or resume, or it has ended."""
+
+
+@dataclass(frozen=True)
+class Record:
+    """All that we remember under one alert id."""
+
+    id: str
+    # None where a revoke came for an alert that we never saw.
+    alert: Alert | None
+    state: State
+    revision: int
+    received_at: float
+    # When the revoke was sent, by its sender's clock.
+    revoked_as_of: float | None = None
+    # Remembered, so that a clock that is behind or is set back does not take the alert down.
+    started: bool = False
+
+    @property
+    def key(self) -> AlertKey:
+        return AlertKey(self.id, self.revision)
+
+    @property
+    def is_held(self) -> bool:
+        return self.state in (State.LIVE, State.PAUSED)
+
+
+def after_publish(record: Record | None, alert: Alert, sent_at: float, now: float) -> Record:
+    if record and record.state is State.REVOKED:
+        if record.revoked_as_of is not None and sent_at < record.revoked_as_of:
+            return record  # a copy that was already on its way when the revoke was sent
+    elif record and record.alert == alert:
+        return record
+    revision = record.revision + 1 if record else 1
+    return Record(alert.id, alert, State.LIVE, revision, now, started=alert.starts_at <= sent_at)
+
+
+def after_control(
+    record: Record | None, alert_id: str, control: Control, sent_at: float, now: float
+) -> Record:
+    if control is Control.REVOKE:
+        record = record or Record(alert_id, None, State.REVOKED, 0, now)
+        as_of = max(sent_at, record.revoked_as_of or sent_at)
+        return replace(record, state=State.REVOKED, revoked_as_of=as_of)
+    if record is None or not record.is_held:
+        raise NotHeld(alert_id)
+    return replace(record, state=State.PAUSED if control is Control.PAUSE else State.LIVE)

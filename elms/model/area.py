@@ -1,0 +1,44 @@
+"""Places, by administrative code (GB/T 2260, with townships and villages) or by outline."""
+
+from dataclasses import dataclass
+from gettext import gettext as _
+
+# Longitude, then latitude, in WGS-84.
+Point = tuple[float, float]
+Polygon = tuple[Point, ...]
+
+# Digits that name the nation, a province, a prefecture, a county, a township and a village.
+LEVELS = (0, 2, 4, 6, 9, 12)
+COUNTY = 6
+
+
+@dataclass(frozen=True)
+class Area:
+    codes: tuple[str, ...] = ()
+    polygons: tuple[Polygon, ...] = ()
+    # Devices named outright, as for a technician's test.
+    device_ids: tuple[str, ...] = ()
+
+
+def checked_code(text: str) -> str:
+    """Only the shape is checked: codes change every year, and a new one must still work."""
+    if text.isascii() and text.isdigit() and len(text) in (6, 9, 12):
+        return text
+    raise ValueError(_("{code} is not an area code of 6, 9 or 12 digits").format(code=repr(text)))
+
+
+def prefix_of(code: str) -> str:
+    """The digits that every code inside this area starts with.
+
+    Zeros go a whole level at a time: 500000 is Chongqing, while "5" would take in Sichuan.
+    """
+    return next(code[:length] for length in LEVELS if not code[length:].strip("0"))
+
+
+def enclosing(prefix: str) -> list[str]:
+    """The prefixes of an area and of every area that it lies in, from the nation down."""
+    return [prefix[:length] for length in LEVELS if length <= len(prefix)]
+
+
+def county_of(code: str) -> str:
+    return code[:COUNTY]

@@ -1,0 +1,11 @@
+"""The processes of a gateway."""
+
+from enum import StrEnum
+
+
+class Role(StrEnum):
+    LINK = "link"
+    SCHEDULER = "scheduler"
+    SPEECH = "speech"
+    PLAYOUT = "playout"
+    REPORTER = "reporter"
