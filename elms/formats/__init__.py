@@ -1,0 +1,1 @@
+"""What files and packets mean: bytes in, values out, and back."""
