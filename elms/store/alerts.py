@@ -1,0 +1,151 @@
+"""Alerts, and every change to them. All sources come through `publish` and `control`."""
+
+from collections.abc import Iterable
+from gettext import gettext as _
+from typing import Any
+
+from pydantic import TypeAdapter
+from sqlalchemy import ColumnElement, Connection, Row, bindparam, func, select, update
+
+from elms.errors import ElmsError
+from elms.model.alert import (
+    Alert,
+    AlertKey,
+    Control,
+    Record,
+    Source,
+    State,
+    after_control,
+    after_publish,
+)
+from elms.model.role import Role
+from elms.store import events, facts
+from elms.store.database import wake
+from elms.store.statements import in_batches, upsert
+from elms.store.tables import alerts
+
+# A province in a typhoon has a few hundred.
+MOST_HELD = 5000
+
+_JSON = TypeAdapter(Alert)
+_BY_ID = select(alerts).where(alerts.c.id == bindparam("id"))
+_OPEN = alerts.c.closed.is_(False)
+_HELD = _OPEN & alerts.c.expired.is_(False) & (alerts.c.state != State.REVOKED)
+_COUNT_HELD = select(func.count()).where(_HELD)
+
+
+class TooManyAlerts(ElmsError):
+    pass
+
+
+def get(db: Connection, alert_id: str) -> Record | None:
+    row = db.execute(_BY_ID, {"id": alert_id}).first()
+    return _record(row) if row else None
+
+
+def get_many(db: Connection, alert_ids: Iterable[str]) -> dict[str, Record]:
+    batches = (_where(db, alerts.c.id.in_(batch)) for batch in in_batches(alert_ids))
+    return {record.id: record for batch in batches for record in batch}
+
+
+def still_open(db: Connection) -> list[Record]:
+    """Those that are held, and those whose end the scheduler has yet to see. Oldest first."""
+    return _where(db, _OPEN)
+
+
+def latest(db: Connection, limit: int | None = None) -> list[Record]:
+    """Newest first."""
+    newest = select(alerts).order_by(alerts.c.received_at.desc(), alerts.c.id.desc())
+    return [_record(row) for row in db.execute(newest.limit(limit))]
+
+
+def publish(db: Connection, alert: Alert, sent_at: float, now: float, actor: str) -> Record:
+    before = get(db, alert.id)
+    after = after_publish(before, alert, sent_at, now)
+    if after is before:
+        return after
+    if not (before and before.is_held) and db.execute(_COUNT_HELD).scalar_one() >= MOST_HELD:
+        raise TooManyAlerts(_("{limit} alerts are live already").format(limit=MOST_HELD))
+    _save(db, after)
+    events.add(db, now, actor, "publish", alert.id, alert.screen_text or alert.speech_text)
+    return after
+
+
+def control(
+    db: Connection, alert_id: str, order: Control, sent_at: float, now: float, actor: str
+) -> Record:
+    """Raises NotHeld for a pause or a resume that has nothing to act on."""
+    before = get(db, alert_id)
+    after = after_control(before, alert_id, order, sent_at, now)
+    if after != before:
+        _save(db, after)
+        events.add(db, now, actor, order, alert_id)
+    return after
+
+
+def mark_started(db: Connection, key: AlertKey) -> None:
+    _mark(db, _is(key), started=True)
+
+
+def mark_expired(db: Connection, key: AlertKey, now: float) -> None:
+    if _mark(db, _is(key) & _HELD, expired=True):
+        events.add(db, now, Role.SCHEDULER, "expire", key.id)
+
+
+def mark_closed(db: Connection, key: AlertKey) -> None:
+    _mark(db, _is(key) & ~_HELD, closed=True)
+
+
+def expired_early(db: Connection, source: Source, true_time: float) -> list[str]:
+    """Those that a wrong clock ended before their time."""
+    early = (alerts.c.ends_at > true_time) & alerts.c.expired & (alerts.c.source == source)
+    return list(db.scalars(select(alerts.c.id).where(early, alerts.c.state != State.REVOKED)))
+
+
+def reopen(db: Connection, alert_id: str, now: float, actor: str) -> None:
+    _mark(db, alerts.c.id == alert_id, expired=False, closed=False)
+    events.add(db, now, actor, "reopen", alert_id)
+    wake(db, Role.SCHEDULER)
+
+
+def _is(key: AlertKey) -> ColumnElement[bool]:
+    """Guards a write that rests on an earlier read: the alert may have been replaced since."""
+    return (alerts.c.id == key.id) & (alerts.c.revision == key.revision)
+
+
+def _mark(db: Connection, which: ColumnElement[bool], **flags: bool) -> bool:
+    facts.ALERTS_VERSION.step(db)
+    return db.execute(update(alerts).where(which).values(flags)).rowcount > 0
+
+
+def _save(db: Connection, record: Record) -> None:
+    alert = record.alert
+    row = {
+        "id": record.id,
+        "revision": record.revision,
+        "state": record.state,
+        "started": record.started,
+        "expired": False,
+        "closed": alert is None,
+        "received_at": record.received_at,
+        "revoked_as_of": record.revoked_as_of,
+        "source": alert and alert.source,
+        "ends_at": alert and alert.ends_at,
+        "alert": alert and _JSON.dump_json(alert).decode(),
+    }
+    upsert(db, alerts, [row])
+    facts.ALERTS_VERSION.step(db)
+    wake(db, Role.SCHEDULER)
+
+
+def _where(db: Connection, which: ColumnElement[bool]) -> list[Record]:
+    rows = db.execute(select(alerts).where(which))
+    return sorted(map(_record, rows), key=lambda record: (record.received_at, record.id))
+
+
+def _record(row: Row[Any]) -> Record:
+    alert = _JSON.validate_json(row.alert) if row.alert else None
+    state = State.EXPIRED if row.expired else State(row.state)
+    return Record(
+        row.id, alert, state, row.revision, row.received_at, row.revoked_as_of, row.started
+    )

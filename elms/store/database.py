@@ -1,0 +1,128 @@
+"""Transactions. A write is on disk when it returns, and then wakes those who wait for it."""
+
+import asyncio
+import sqlite3
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from gettext import gettext as _
+from pathlib import Path
+from typing import Concatenate, ParamSpec, Self, TypeVar
+
+from sqlalchemy import URL, Connection, create_engine, event
+from sqlalchemy.exc import DBAPIError
+
+from elms.errors import ElmsError
+from elms.model.role import Role
+from elms.store.wake import Bell, ring
+
+P = ParamSpec("P")
+T = TypeVar("T")
+Query = Callable[Concatenate[Connection, P], T]
+
+DATABASE_NAME = "elms.db"
+# Short of the 5 s within which TMP wants an answer (6.5), for those who owe one.
+BRIEF_PATIENCE = 4.0
+PATIENCE = 15.0
+_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+class StoreError(ElmsError):
+    """The database cannot be read or written just now."""
+
+
+class StoreDamaged(StoreError):
+    def __init__(self, path: Path, reason: object) -> None:
+        message = _(
+            "the database {path} is damaged ({reason}): restore a backup with elms restore,"
+            " or move the file away and import the devices again"
+        )
+        super().__init__(message.format(path=path, reason=reason))
+
+
+class Store:
+    """Touches nothing until it is used. `open_store` gives one whose schema is up to date."""
+
+    def __init__(self, data: Path, patience: float = PATIENCE) -> None:
+        self.path = data / DATABASE_NAME
+        self.run_folder = data / "run"
+        self._engine = create_engine(
+            URL.create("sqlite", database=str(self.path)),
+            # We begin transactions ourselves.
+            connect_args={"timeout": patience, "isolation_level": None},
+        )
+        event.listen(self._engine, "connect", _configure)
+        # Apart, so that a write that waits for the lock holds up no read.
+        self._reader = ThreadPoolExecutor(1, "store-reader")
+        self._writer = ThreadPoolExecutor(1, "store-writer")
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._reader.shutdown()
+        self._writer.shutdown()
+        self._engine.dispose()
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        with self._transaction("BEGIN") as db:
+            yield db
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        # A transaction that reads first and asks for the lock later is refused without waiting.
+        with self._transaction("BEGIN IMMEDIATE") as db:
+            to_wake = db.info["wake"] = set()
+            yield db
+        for role in to_wake:
+            ring(self._pipe(role))
+
+    async def read(self, query: Query[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        def run() -> T:
+            with self.reading() as db:
+                return query(db, *args, **kwargs)
+
+        return await asyncio.get_running_loop().run_in_executor(self._reader, run)
+
+    async def write(self, query: Query[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        def run() -> T:
+            with self.writing() as db:
+                return query(db, *args, **kwargs)
+
+        return await asyncio.get_running_loop().run_in_executor(self._writer, run)
+
+    def bell(self, role: Role) -> Bell:
+        return Bell(self._pipe(role))
+
+    def _pipe(self, role: Role) -> Path:
+        return self.run_folder / f"{role}.wake"
+
+    @contextmanager
+    def _transaction(self, begin: str) -> Iterator[Connection]:
+        try:
+            with self._engine.begin() as db:
+                db.exec_driver_sql(begin)
+                yield db
+        except DBAPIError as error:
+            raise self._explained(error.orig) from error
+
+    def _explained(self, error: BaseException | None) -> StoreError:
+        if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE:
+            return StoreDamaged(self.path, error)
+        message = _("cannot use the database {path}: {reason}")
+        return StoreError(message.format(path=self.path, reason=error))
+
+
+def wake(db: Connection, *roles: Role) -> None:
+    """Once this transaction is committed."""
+    db.info["wake"].update(roles)
+
+
+def _configure(connection: sqlite3.Connection, _record: object) -> None:
+    connection.execute("PRAGMA journal_mode = WAL")
+    connection.execute("PRAGMA synchronous = FULL")
+    connection.execute("PRAGMA journal_size_limit = 16777216")

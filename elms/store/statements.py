@@ -1,0 +1,32 @@
+"""The SQL that differs between databases, or that has limits to keep to."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+from sqlalchemy import ColumnElement, Connection, Table, func
+from sqlalchemy.dialects.sqlite import insert
+
+T = TypeVar("T")
+
+# Old SQLite takes no more than 999 values in a statement.
+_MOST_VALUES = 500
+
+
+def upsert(
+    db: Connection, table: Table, rows: Sequence[Mapping[str, Any]], first_wins: Sequence[str] = ()
+) -> None:
+    """Insert rows, or update those that exist. Columns in `first_wins` keep a value once set."""
+    if not rows:
+        return
+    statement = insert(table)
+    keys = [column.name for column in table.primary_key]
+    changes: dict[str, ColumnElement[Any]] = {
+        name: statement.excluded[name] for name in rows[0] if name not in keys
+    }
+    changes |= {name: func.coalesce(table.c[name], changes[name]) for name in first_wins}
+    db.execute(statement.on_conflict_do_update(keys, set_=changes), rows)
+
+
+def in_batches(values: Iterable[T], size: int = _MOST_VALUES) -> Iterator[list[T]]:
+    values = list(values)
+    return (values[start : start + size] for start in range(0, len(values), size))

@@ -1,0 +1,112 @@
+"""Whom each alert is meant for, and how far TMP has been told of its delivery."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import ColumnElement, Connection, Row, delete, or_, select, update
+
+from elms.model.alert import AlertKey
+from elms.model.delivery import Audience, Count
+from elms.model.device import DeviceType
+from elms.model.role import Role
+from elms.store.database import wake
+from elms.store.statements import in_batches, upsert
+from elms.store.tables import tallies
+
+
+@dataclass(frozen=True)
+class Tally:
+    audience: Audience
+    # The total and the successes last reported. None before the first report.
+    reported: tuple[int, int] | None
+
+
+def audiences(db: Connection, alert_id: str) -> list[Audience]:
+    query = select(tallies).where(tallies.c.alert_id == alert_id).order_by(tallies.c.device_type)
+    return [_audience(row) for row in db.execute(query)]
+
+
+def save(db: Connection, audience: Audience, now: float) -> None:
+    """An ended audience stays as it last was, whatever becomes of the device list."""
+    key = audience.key
+    earlier = (tallies.c.alert_id == key.id) & (tallies.c.revision != key.revision)
+    db.execute(delete(tallies).where(earlier))
+    before = db.execute(select(tallies.c.due_at).where(_is(audience))).first()
+    row: dict[str, Any] = {"ended": audience.ended, "pending": True}
+    if before and audience.ended:
+        db.execute(update(tallies).where(_is(audience)).values(row))
+    else:
+        has_played = before and before.due_at is not None and before.due_at <= now
+        row |= {
+            "alert_id": key.id,
+            "device_type": audience.device_type,
+            "revision": key.revision,
+            "device_ids": sorted(audience.device_ids),
+            "total": len(audience.device_ids),
+            "due_at": before.due_at if before and has_played else _not_before(audience.due_at, now),
+        }
+        upsert(db, tallies, [row])
+    wake(db, Role.REPORTER)
+
+
+def mark_pending(db: Connection, alert_ids: Iterable[str]) -> None:
+    for batch in in_batches(alert_ids):
+        db.execute(update(tallies).where(tallies.c.alert_id.in_(batch)).values(pending=True))
+        wake(db, Role.REPORTER)
+
+
+def pending(db: Connection, now: float, spacing: float) -> list[Tally]:
+    """Those that may have news, have played or never will, and were not reported just now."""
+    has_news = or_(
+        tallies.c.due_at <= now,
+        tallies.c.ended,
+        tallies.c.total == 0,
+        tallies.c.reported_at.is_not(None),
+    )
+    # A time in the future means that the clock has been set back.
+    rested = or_(
+        tallies.c.reported_at.is_(None), ~tallies.c.reported_at.between(now - spacing, now)
+    )
+    query = select(tallies).where(tallies.c.pending.is_(True), has_news, rested)
+    return [_tally(row) for row in db.execute(query)]
+
+
+def get(db: Connection, audience: Audience) -> Tally | None:
+    row = db.execute(select(tallies).where(_is(audience))).first()
+    return _tally(row) if row else None
+
+
+def mark_unchanged(db: Connection, audience: Audience) -> None:
+    db.execute(update(tallies).where(_is(audience)).values(pending=False))
+
+
+def mark_reported(db: Connection, audience: Audience, count: Count, now: float) -> None:
+    told = {
+        "reported_at": now,
+        "reported_total": count.total,
+        "reported_confirmed": count.confirmed,
+    }
+    db.execute(update(tallies).where(_is(audience)).values(pending=False, **told))
+
+
+def _not_before(moment: float | None, now: float) -> float | None:
+    return None if moment is None else max(moment, now)
+
+
+def _is(audience: Audience) -> ColumnElement[bool]:
+    return (
+        (tallies.c.alert_id == audience.key.id)
+        & (tallies.c.revision == audience.key.revision)
+        & (tallies.c.device_type == audience.device_type)
+    )
+
+
+def _audience(row: Row[Any]) -> Audience:
+    key, device_type = AlertKey(row.alert_id, row.revision), DeviceType(row.device_type)
+    return Audience(key, device_type, frozenset(row.device_ids), row.due_at, row.ended)
+
+
+def _tally(row: Row[Any]) -> Tally:
+    reported = None if row.reported_at is None else (row.reported_total, row.reported_confirmed)
+    return Tally(_audience(row), reported)
