@@ -36,13 +36,13 @@ MEGABYTE = 1024 * 1024
 class GatewaySettings(Section):
     code: PlatformCode
     area: AreaCode
-    data: File = Field(Path("data"), validate_default=True)
-    keep_days: Integer = Field(365, ge=1, le=36_500)
+    data: File = Field(default=Path("data"), validate_default=True)
+    keep_days: Integer = Field(default=365, ge=1, le=36_500)
 
 
 class PlatformSettings(Section):
     host: Host
-    port: Integer = Field(12_000, ge=1, le=0xFFFF)
+    port: Integer = Field(default=12_000, ge=1, le=0xFFFF)
     code: PlatformCode = PLATFORM_CODE
     ca: File | None = None
     fingerprint: Fingerprint | None = None
@@ -57,7 +57,7 @@ class PlatformSettings(Section):
     armour: Annotated[Auto | Armour, AnyCase] = "auto"
     key_form: Annotated[Auto | KeyForm, AnyCase] = "auto"
     charset: Annotated[Auto | Charset, AnyCase] = "auto"
-    iv: str | None = Field(None, repr=False)
+    iv: str | None = Field(default=None, repr=False)
 
     @property
     def fixed_convention(self) -> dict[str, str]:
@@ -130,8 +130,8 @@ class PlayingSettings(Section):
     quiet_hours: Annotated[tuple[Hours, ...], OneOrMany] = ()
     rounds: Rounds = Rounds()
     # Characters a second.
-    reading_speed: Number = Field(5, ge=1, le=1000)
-    poll: Number = Field(30, ge=1, le=3600)
+    reading_speed: Number = Field(default=5, ge=1, le=1000)
+    poll: Number = Field(default=30, ge=1, le=3600)
 
 
 class VoiceSettings(Section):
@@ -160,15 +160,15 @@ class SpeechSettings(Section):
     voices: Annotated[tuple[VoiceSettings, ...], OneOrMany] = ()
     kokoro_folder: File | None = None
     words: File | None = None
-    cache_mb: Integer = Field(500, ge=1)
+    cache_mb: Integer = Field(default=500, ge=1)
 
 
 class AlertFileSettings(Section):
     # None for TMP's own host.
     hosts: Annotated[tuple[Host, ...], OneOrMany] | None = None
-    max_mb: Number = Field(20, gt=0, le=500)
-    max_seconds: Number = Field(600, gt=0, le=3600)
-    timeout: Number = Field(30, gt=0, le=600)
+    max_mb: Number = Field(default=20, gt=0, le=500)
+    max_seconds: Number = Field(default=600, gt=0, le=3600)
+    timeout: Number = Field(default=30, gt=0, le=600)
 
 
 class Settings(Section):
@@ -179,9 +179,9 @@ class Settings(Section):
     alert_file: AlertFileSettings = AlertFileSettings()
     dtu: DialInSettings | None = None
     # Each driver checks its own table.
-    drivers: dict[str, dict[str, Any]] = {}
+    drivers: dict[str, dict[str, Any]] = Field(default_factory=dict)
     # The file that all this was read from. Not itself a setting.
-    path: Path = Field(Path("elms.toml"), exclude=True)
+    path: Path = Field(default=Path("elms.toml"), exclude=True)
 
     @property
     def folder(self) -> Path:

@@ -50,6 +50,6 @@ def _row(device: Device) -> dict[str, Any]:
 
 
 def _device(row: Row[Any]) -> Device:
-    device_id, device_type, driver, link, unit, areas, *rest = row
+    device_id, device_type, driver, link, unit, areas, *rest = list[Any](row)
     codes = tuple(areas.split(",")) if areas else ()
     return Device(device_id, DeviceType(device_type), driver, link, unit, codes, *rest)

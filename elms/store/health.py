@@ -59,6 +59,5 @@ def _row(state: Health) -> dict[str, Any]:
 
 
 def _health(row: Row[Any]) -> Health:
-    device_id, status, since, trouble, playing = row
-    keys = tuple(AlertKey(*key) for key in playing)
-    return Health(device_id, DeviceStatus(status), since, trouble, keys)
+    keys = tuple(AlertKey(*key) for key in row.playing)
+    return Health(row.device_id, DeviceStatus(row.status), row.since, row.trouble, keys)

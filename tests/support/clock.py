@@ -19,7 +19,7 @@ class _JumpingSelector(selectors.DefaultSelector):
 
 
 class FakeTimeLoop(asyncio.SelectorEventLoop):
-    """For code that waits only on timers and in-memory links: no threads, ptys or processes."""
+    """For code that waits only on timers, the store and in-memory links: no ptys or processes."""
 
     def __init__(self):
         self._jumping = _JumpingSelector()
@@ -27,3 +27,17 @@ class FakeTimeLoop(asyncio.SelectorEventLoop):
 
     def time(self):
         return self._jumping.now
+
+    def run_in_executor(self, _executor, function, *args):
+        """Inline, or the clock would jump while a thread was at work."""
+        future = self.create_future()
+
+        def run():
+            if not future.cancelled():
+                try:
+                    future.set_result(function(*args))
+                except Exception as error:
+                    future.set_exception(error)
+
+        self.call_soon(run)
+        return future

@@ -55,7 +55,8 @@ def status_bag(device: Device, status: DeviceStatus, playing: Sequence[Alert]) -
         ("deviceY", f"{device.lat:.4f}"),
         ("deviceAddr", device.address),
     ]
-    messages = "".join(_message(device.type, alert) for alert in playing or [None])
+    messages = "".join(_message(device.type, alert) for alert in playing)
+    messages = messages or _message(device.type, None)
     return f"<bagInfo>{leaves(fields)}<messages>{messages}</messages></bagInfo>"
 
 

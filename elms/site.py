@@ -1,0 +1,63 @@
+"""What every process is given, and the loop that each of them runs."""
+
+import asyncio
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
+
+from elms.config import Settings
+from elms.store import Store, StoreError, alarms
+from elms.store.wake import Bell
+
+log = logging.getLogger(__name__)
+
+# A wake-up may be lost. This is how long that can go unnoticed.
+SLOW_TIMER = 2.0
+_RETRY = 0.5
+
+
+@dataclass(frozen=True)
+class Site:
+    settings: Settings
+    store: Store
+    # The wall clock, which may jump. Intervals are measured on the event loop's.
+    clock: Callable[[], float] = time.time
+    _logged: dict[str, str | None] = field(default_factory=dict, repr=False)
+    _stored: dict[str, str | None] = field(default_factory=dict, repr=False)
+
+    async def alarm(self, key: str, message: str | None) -> None:
+        """Raise an alarm, or clear it with None. Cheap to repeat, and never fails.
+
+        What the store cannot take is still logged, and is stored by the next call.
+        """
+        if self._logged.get(key) != message:
+            self._logged[key] = message
+            log.warning("Alarm %s: %s", key, message or "cleared")
+        if self._stored.get(key, "") != message:
+            try:
+                await self.store.write(alarms.put, key, message, self.clock())
+            except StoreError:
+                return
+            self._stored[key] = message
+
+
+async def keep_doing(step: Callable[[], Awaitable[float | None]], bell: Bell) -> None:
+    """Take a step at every ring and by the slow timer, or as soon as the last step asked for.
+
+    A store that fails is waited for: the disk may be freed, and the devices play on meanwhile.
+    """
+    failing = False
+    while True:
+        try:
+            asked = await step()
+        except StoreError as error:
+            if not failing:
+                log.error("Waiting for the store: %s", error)
+            failing = True
+            await asyncio.sleep(_RETRY)
+            continue
+        if failing:
+            log.info("The store works again")
+        failing = False
+        await bell.wait(SLOW_TIMER if asked is None else min(asked, SLOW_TIMER))
