@@ -15,6 +15,7 @@ from drivers.links.port import Port, PortOptions, Request
 from drivers.screens import onbon_frames as bx
 from drivers.screens.colours import Colour, Panel
 from drivers.screens.onbon_frames import Code, Frame
+from drivers.screens.screenfuls import screenfuls
 from drivers.text import in_gb2312, in_gbk, legible, split_to_fit
 from drivers.wiring import Wiring
 
@@ -118,14 +119,8 @@ class OnbonScreen(Screen):
             area = replace(area, expires=True, timeout=math.ceil(page.valid_for))
         if options.scroll:
             return replace(area, single_line=True, effect=bx.Effect.MOVE_LEFT, stay_half_seconds=0)
-        stay = page.seconds / self._screenfuls(len(text), area)
+        stay = page.seconds / screenfuls(page.text, area.width, area.height, int(options.font))
         return replace(area, stay_half_seconds=min(max(int(stay * 2), 1), 0xFF))
-
-    def _screenfuls(self, text_bytes: int, area: bx.Area) -> int:
-        font = int(self._options.font)
-        # A byte is half a character wide. A line may end one short, where a character won't fit.
-        per_line = max(2 * area.width // font - 1, 1)
-        return max(math.ceil(text_bytes / per_line / max(area.height // font, 1)), 1)
 
     async def _get_acquainted(self) -> bx.Status:
         status = await self._status()
