@@ -44,6 +44,7 @@ class Layout:
         self.pages = lru_cache(TEXTS_REMEMBERED)(self._pages)
         self.plan = lru_cache(TEXTS_REMEMBERED)(self._plan)
         self._check_room()
+        self._check_replacements()
 
     def _check_room(self) -> None:
         blank = self._template(self.map.blank or "", Level.NONE, LONGEST_UNIT)
@@ -53,10 +54,17 @@ class Layout:
                 message = _("the field at {start} is too short for what goes in it")
                 raise WiringError("options", message.format(start=field.start))
 
+    def _check_replacements(self) -> None:
+        # After the stand-ins, since an ASCII board would get a full-width bracket as a plain one.
+        if set(self._inert("".join(self.map.replace))) & set(self.map.replace):
+            raise WiringError("options", _("replace puts back a character that it takes out"))
+
     def _line_width(self, field: TextField) -> int:
         empty = [""] * field.lines
         overhead = max(len(self._content(empty, level, LONGEST_UNIT)) for level in Level)
         width = (2 * field.registers - overhead) // field.lines
+        if self.map.packing == "aligned" and overhead:
+            width -= 1  # the prefix or a line break may leave a line starting on an odd byte
         return width if self.map.packing == "bytes" else width - width % 2
 
     def _pages(self, text: str) -> tuple[str, ...]:

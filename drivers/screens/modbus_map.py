@@ -168,8 +168,6 @@ class RegisterMap(Options):
             raise ValueError(_("give a field for the text, or after and after_clear"))
         if any(each.lines > 1 for each in self.fields) and not self.line_break:
             raise ValueError(_("a field of several lines needs line_break"))
-        if any(old in new for old in self.replace for new in self.replace.values()):
-            raise ValueError(_("replace puts back a character that it takes out"))
         return self
 
     @property

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import re
 
 import pytest
 
@@ -11,8 +10,9 @@ from drivers.emulators.bus import Bus
 from drivers.emulators.modbus_relay import ModbusRelayBoard
 from drivers.errors import DeviceFault, NoAnswer, Unsupported, WiringError
 from drivers.modbus import Answer, Envelope
+from tests.support import mbpoll
 from tests.support.bench import in_memory, local_url, wired
-from tests.support.needs import program, reference
+from tests.support.needs import reference
 
 ON, OFF = modbus.COIL_ON, modbus.COIL_OFF
 PRODUCED = {
@@ -179,14 +179,10 @@ def test_impossible_options_are_refused(options, cause):
 
 
 @pytest.mark.real_time
-async def test_mbpoll_reads_the_coils_that_the_driver_switched(tmp_path):
-    async with wired("modbus-relay", local_url("serial", tmp_path), timeout=20) as (relay, _, wire):
+@pytest.mark.parametrize("scheme", ["tcp", "serial"])
+async def test_mbpoll_reads_the_coils_that_the_driver_switched(scheme, tmp_path):
+    async with wired("modbus-relay", local_url(scheme, tmp_path), timeout=20) as (relay, _, wire):
         await relay.switch(2, True)
         await relay.switch(8, True, hold=600)
         relay.port.link.close()
-        once = ["-m", "rtu", "-b", "9600", "-P", "none", "-1", "-o", "10", "-t", "0", "-c", "8"]
-        mbpoll = await asyncio.create_subprocess_exec(
-            program("mbpoll"), *once, wire.address.target, stdout=asyncio.subprocess.PIPE
-        )
-        output, _errors = await mbpoll.communicate()
-    assert re.findall(r"\[(\d)\]:\s+1", output.decode()) == ["2", "8"]
+        assert await mbpoll.coils(wire.address, 0, 8) == [0, 1, 0, 0, 0, 0, 0, 1]
