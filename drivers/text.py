@@ -3,18 +3,20 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterator
-from functools import cache
+from functools import cache, lru_cache
 
 Charset = Callable[[str], bool]
+
+# Thousands of screens show the same few texts, so each is fitted once.
+TEXTS_REMEMBERED = 512
 
 # What forecasters type that the national character sets lack, and NFKC does not mend.
 _STAND_INS = {
     "〜": "～",
     "∼": "～",
-    "–": "-",
-    "‑": "-",
-    "‐": "-",
+    "⁓": "～",
     "−": "-",
+    "➖": "-",
     "⁄": "/",
     "•": "·",
     "・": "·",
@@ -36,7 +38,18 @@ _ASCII_STAND_INS = {
     "】": "]",
     "《": "(",
     "》": ")",
-    "—": "-",
+    "〔": "[",
+    "〕": "]",
+    "〈": "(",
+    "〉": ")",
+    "「": '"',
+    "」": '"',
+    "─": "-",
+    "→": "-",
+    "∶": ":",
+    "≈": "~",
+    "÷": "/",
+    "‰": "permille",
     "·": ".",
     "×": "x",
     "≥": ">=",
@@ -47,11 +60,20 @@ _ASCII_STAND_INS = {
     "μ": "u",
     "○": "0",
 }
+# A numeral, a negation or a colour in a place name would read as part of the warning.
+_MISLEADING = "零一二两三四五六七八九十百千万不无没未非勿红橙黄蓝"
+_INVISIBLE = ("Cc", "Cf", "Cs", "Mn")
+# With the private-use area, where older systems keep rare characters of names.
+_CHINESE = re.compile(r"[\u3400-\u4dbf\u4e00-\u9fff\ue000-\ufaff\U00020000-\U0003ffff]")
+_BETWEEN_DIGITS = re.compile(r"(?<=\d)[^\d\x20-\x7e]+(?=\d)")
+# In plain digits, 10³ would be 103 and 1½ would be 11/2.
+_EXPONENT = re.compile(r"(?<=\d)(?=[⁺⁻⁰¹²³⁴-⁹])")
+_FRACTION = re.compile(r"(?<=\d)(?=[¼-¾⅐-⅞])")
 # Best first. A number is never parted from itself, its sign, its range or a Latin unit.
 _BREAKS = [
-    re.compile(r"[。！？；!?;]+[”’）)]*"),
-    re.compile(r"[，、：]|[,:](?!\d)|\s"),
-    re.compile(r"(?<=[^\x21-\x7e～℃])(?=[^～℃~%])"),
+    re.compile(r"[。！？；!?;]+[”’）)]*|\.(?=[A-Z])"),
+    re.compile(r"[，、]|(?<!\d)[,:：]|[,:：](?!\d)|\s"),
+    re.compile(r"(?<=[^\x21-\x7e０-９．：－—～℃])(?=[^～℃~%])|(?<=[a-z])(?=[A-Z])"),
 ]
 
 
@@ -74,36 +96,61 @@ def in_gb2312(character: str) -> bool:
 
 def legible(text: str, has: Charset) -> str:
     """`text` on one line, in characters that the device `has`: never a `?` or a gap."""
-    flat = re.sub(r"[^\S \u3000]+", " ", unicodedata.normalize("NFC", text)).strip()
-    return "".join(_stand_in(character, has) for character in flat)
+    # A picture is dropped, but the numbers on either side of it must not become one.
+    spaced = _BETWEEN_DIGITS.sub(lambda mark: _by_shape(mark[0], has) or " ", _one_line(text))
+    written = _by_shape(spaced, has)
+    return written if all(map(has, written)) else _by_sound(written, has)
+
+
+def _one_line(text: str) -> str:
+    flat = re.sub(r"[^\S \u3000]+", " ", unicodedata.normalize("NFC", text))
+    visible = "".join(each for each in flat if unicodedata.category(each) not in _INVISIBLE)
+    return _FRACTION.sub(" ", _EXPONENT.sub("^", visible)).strip()
+
+
+def _by_shape(text: str, has: Charset) -> str:
+    """Plainer forms of what the device lacks. Chinese characters are left for `_by_sound`."""
+    return "".join(_stand_in(character, has) for character in text)
 
 
 def _stand_in(character: str, has: Charset) -> str:
-    if unicodedata.category(character) in ("Cc", "Cf", "Cs", "Mn"):
-        return ""
     if has(character):
         return character
     if (plainer := _plainer(character)) != character:
-        return "".join(_stand_in(part, has) for part in plainer)
-    return _by_sound(character, has)
+        return _by_shape(plainer, has)
+    return character if _CHINESE.match(character) else ""
 
 
 def _plainer(character: str) -> str:
-    listed = _STAND_INS.get(character) or _ASCII_STAND_INS.get(character)
-    return listed or unicodedata.normalize("NFKD", character)
+    if listed := _STAND_INS.get(character) or _ASCII_STAND_INS.get(character):
+        return listed
+    category = unicodedata.category(character)
+    if category == "Pd":
+        return "-"
+    if category == "No" and "CIRCLED" in unicodedata.name(character):
+        return f"({unicodedata.numeric(character):g})"  # or ①8级 would read as force 18
+    return unicodedata.normalize("NFKD", character)
 
 
-def _by_sound(character: str, has: Charset) -> str:
-    """A common character that sounds the same, else pinyin. A picture has no sound, and goes."""
-    if unicodedata.category(character) != "Lo":
-        return ""
+def _by_sound(text: str, has: Charset) -> str:
     from pypinyin import Style, lazy_pinyin  # 50 MB, which most sites never need
 
-    sound = lazy_pinyin(character, Style.TONE3)[0]
+    # All at once, since a character's neighbours decide its reading: 重庆 is not Zhongqing.
+    sounds = lazy_pinyin(text, Style.TONE3, errors=list)  # type: ignore[arg-type]
+    return "".join(
+        character if has(character) else _sounding(sound, has)
+        for character, sound in zip(text, sounds, strict=True)
+    )
+
+
+def _sounding(sound: str, has: Charset) -> str:
+    """A common character, else pinyin, else the printer's mark for a character that is missing."""
     homophone = _homophones().get(sound)
     if homophone and has(homophone):
         return homophone
-    return sound.rstrip("1234").capitalize() if sound.isascii() else ""
+    if sound.isascii():
+        return sound.rstrip("1234").capitalize()
+    return "□" if has("□") else "_"
 
 
 @cache
@@ -117,14 +164,19 @@ def _homophones() -> dict[str, str]:
         for cell in range(0xA1, 0xFF)
     )
     readings = {each: pinyin(each, Style.TONE3, heteronym=True)[0] for each in everyday}
-    # A numeral or a negation in a place name would read as part of the warning.
-    safe = [each for each in everyday if each not in "零一二三四五六七八九十百千万不无没未非勿"]
+    safe = [each for each in everyday if each not in _MISLEADING]
     best_last = sorted(safe, key=lambda each: len(readings[each]))[::-1]
     return {readings[each][0]: each for each in best_last}
 
 
 def gbk_size(text: str) -> int:
     return len(text.encode("gbk"))
+
+
+@lru_cache(TEXTS_REMEMBERED)
+def pages_of(text: str, has: Charset, capacity: int) -> tuple[str, ...]:
+    """`text` made legible, in pages of at most `capacity` bytes of GBK."""
+    return tuple(split_to_fit(legible(text, has), capacity))
 
 
 def split_to_fit(text: str, capacity: int, size: Callable[[str], int] = gbk_size) -> list[str]:

@@ -24,6 +24,8 @@ class CardOptions(Options):
     height: int = 32
     panel: Literal["single", "dual", "seven"] = "dual"
     charset: Literal["gb2312", "gbk"] = "gb2312"
+    # Old firmware ends its status before the list of dynamic areas.
+    lists_areas: bool = True
 
 
 @dataclass
@@ -96,8 +98,9 @@ class OnbonCard(Emulator):
 
     def _status(self, _parameters: bytes) -> bytes:
         state = bytes([1 if self.switched_on else 2, self.brightness])
-        areas = bytes([len(self.areas), *self.areas])
-        return b"\xa1\x02\0\0\0" + state + bytes(8 + 7) + areas + bytes(16 + 12)
+        areas = bytes([0, 0, len(self.areas), *self.areas]) + bytes(16 + 12)
+        opening = b"\xa1\x02\0\0\0" + state + bytes(8 + 5)
+        return opening + areas if self._build.lists_areas else opening
 
     def _parameters(self, _parameters: bytes) -> bytes:
         build = self._build

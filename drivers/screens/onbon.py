@@ -15,8 +15,9 @@ from drivers.links.port import Port, PortOptions, Request
 from drivers.screens import onbon_frames as bx
 from drivers.screens.colours import Colour, Panel
 from drivers.screens.onbon_frames import Code, Frame
+from drivers.screens.rewrite import RewriteTimer
 from drivers.screens.screenfuls import screenfuls
-from drivers.text import in_gb2312, in_gbk, legible, split_to_fit
+from drivers.text import in_gb2312, in_gbk, pages_of
 from drivers.wiring import Wiring
 
 TCP_PORT = 5005
@@ -42,6 +43,7 @@ class OnbonOptions(PortOptions):
     expire: bool = True
     # The manual allows one refresh of a dynamic area a second.
     refresh: float = Field(1, ge=0, le=60)
+    rewrite: float = Field(60, ge=0)
 
 
 class OnbonScreen(Screen):
@@ -55,18 +57,16 @@ class OnbonScreen(Screen):
         link = links.get(wiring.address, TCP_PORT)
         self.port = self._port = Port(link, options.timeout, self._status_query)
         self._card: bx.Parameters | None = None
-        self._showing = False
-        self._switched_off = False
+        # Whether the card's status has listed our area since we wrote it.
+        self._listed = False
+        self._rewrite = RewriteTimer(options.rewrite)
 
     def paginate(self, text: str) -> list[str]:
         overhead = bx.AREA_OVERHEAD + BUFFER_MARGIN + len(self._style(Colour.RED))
+        has = _inert_in_gbk if self._options.charset == "gbk" else _inert_in_gb2312
+        capacity = BUFFERS[self._options.series] - overhead
         # A backslash opens a command, and there is no way to quote one.
-        inert = legible(text.replace("\\", "＼"), self._has)
-        return split_to_fit(inert, BUFFERS[self._options.series] - overhead)
-
-    def _has(self, character: str) -> bool:
-        has = in_gbk if self._options.charset == "gbk" else in_gb2312
-        return has(character) and b"\\" not in character.encode("gbk")
+        return list(pages_of(text.replace("\\", "＼"), has, capacity))
 
     def _style(self, colour: Colour) -> bytes:
         font = FONTS[self._options.font]
@@ -77,31 +77,31 @@ class OnbonScreen(Screen):
             if self._card is None:
                 await self._get_acquainted()
             await self._order(bx.update_area(self._area(page)), take_over=True)
-        self._showing = True
-        self._check_switched_on()
+        # In a turn of its own, so that the other screens on the bus get their text first.
+        status = await self._status()
+        self._listed = self._options.area in status.area_ids
+        self._rewrite.start(page)
+        _check_switched_on(status)
 
     async def clear(self) -> None:
         await self._order(bx.delete_area(self._options.area))
-        self._showing = False
+        self._listed = False
+        self._rewrite.stop()
 
     async def poll(self) -> bool:
         status = await (self._status() if self._card else self._get_acquainted())
-        self._check_switched_on()
-        return not self._showing or status.area_ids is None or self._options.area in status.area_ids
+        _check_switched_on(status)
+        # Old firmware lists no areas, so a power cut cannot be seen.
+        return self._options.area in status.area_ids if self._listed else not self._rewrite.due
 
     async def set_brightness(self, percent: int) -> None:
         await self._order(bx.set_brightness(round(percent * 15 / 100)))
 
     async def set_power(self, on: bool) -> None:
         await self._order(bx.set_power(on))
-        self._switched_off = not on
 
     async def set_clock(self, local_time: datetime) -> None:
         await self._order(bx.set_clock(local_time))
-
-    def _check_switched_on(self) -> None:
-        if self._switched_off:
-            raise SwitchedOff(_("the screen is switched off"))
 
     def _area(self, page: Page) -> bx.Area:
         options, card = self._options, self._card or USUAL_CARD
@@ -137,9 +137,7 @@ class OnbonScreen(Screen):
         answer = await self._port.ask(self._status_query())
         if answer.code == Code.STATUS and answer.error:
             raise DeviceFault(_refusal(answer.error))
-        status = bx.Status.parse(answer.data)
-        self._switched_off = status.switched_off
-        return status
+        return bx.Status.parse(answer.data)
 
     async def _order(self, data: bytes, *, take_over: bool = False) -> None:
         answer = await self._port.ask(self._request(data, take_over))
@@ -158,6 +156,20 @@ class OnbonScreen(Screen):
             return next((frame for frame in from_card if frame.code in codes), None)
 
         return Request(Frame(self.unit, bx.HOST, data, take_over).pack(), find_answer)
+
+
+def _check_switched_on(status: bx.Status) -> None:
+    if status.switched_off:
+        raise SwitchedOff(_("the screen is switched off"))
+
+
+def _inert_in_gbk(character: str) -> bool:
+    # The second byte of a GBK character can be a backslash too.
+    return in_gbk(character) and b"\\" not in character.encode("gbk")
+
+
+def _inert_in_gb2312(character: str) -> bool:
+    return in_gb2312(character) and character != "\\"
 
 
 def _refusal(error: int) -> str:

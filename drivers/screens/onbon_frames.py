@@ -154,16 +154,16 @@ def set_clock(time: datetime) -> bytes:
 
 @dataclass(frozen=True)
 class Status:
-    """Old firmware sends a shorter answer, so either part may be unknown."""
+    """Old firmware sends a shorter answer, which claims neither."""
 
     switched_off: bool = False
-    area_ids: bytes | None = None
+    area_ids: bytes = b""
 
     @classmethod
     def parse(cls, data: bytes) -> Self:
         if data[:2] != Code.STATUS:
             return cls()
-        ids = data[23 : 23 + data[22]] if len(data) > 22 and len(data) >= 23 + data[22] else None
+        ids = data[23 : 23 + data[22]] if len(data) > 22 and len(data) >= 23 + data[22] else b""
         return cls(data[5:6] == b"\x02", ids)
 
 

@@ -67,19 +67,49 @@ async def test_the_emulator_answers_the_vendors_frames_with_the_vendors_bytes():
     assert answers_of(card, WELCOME.replace(b"\x3c\x49", b"\x3c\x48")) == [NACK_CHECKSUM]
 
 
-def test_every_published_frame_is_read_and_the_misprints_are_refused():
+def published():
     vectors = json.loads(reference("vectors/led-vectors.json").read_text("utf-8"))
-    vectors = [vector for vector in vectors if vector["protocol"] == "onbon-bx"]
-    repacked = 0
-    for vector in vectors:
-        published = bx.PREAMBLE + bytes.fromhex(vector["hex"]).lstrip(b"\xa5")
-        frames = list(bx.frames_in(published))
+    return [
+        (vector, bx.PREAMBLE + bytes.fromhex(vector["hex"]).lstrip(b"\xa5"))
+        for vector in vectors
+        if vector["protocol"] == "onbon-bx"
+    ]
+
+
+def test_every_published_frame_is_read_and_the_misprints_are_refused():
+    for vector, data in published():
+        frames, meaning = list(bx.frames_in(data)), vector["decoded"]
         assert len(frames) == vector["consistent"], vector["name"]
-        # We never fill the reserved header bytes or name a model, as a few examples do.
-        if frames and published[12:19] == bytes(6) + b"\xfe":
-            assert frames[0].pack() == published, vector["name"]
-            repacked += 1
-    assert repacked > 20
+        for frame in frames:
+            read = {
+                "dst": frame.destination,
+                "src": frame.source,
+                "command": frame.code.hex(),
+                "third_byte": frame.error,
+                "params": frame.data[5:].hex(),
+            }
+            assert meaning | {key: read[key] for key in read if key in meaning} == meaning
+
+
+def test_every_published_frame_with_our_header_is_packed_again_to_the_byte():
+    # We never fill the reserved header bytes or name a model, as four examples do.
+    whole = [(data, frame) for _vector, data in published() for frame in bx.frames_in(data)]
+    ours = [(data, frame) for data, frame in whole if data[12:19] == bytes(6) + b"\xfe"]
+    assert len(whole) - len(ours) == 4
+    assert [frame.pack() for _data, frame in ours] == [data for data, _frame in ours]
+
+
+async def test_the_emulator_shows_the_text_of_every_published_area():
+    updates = [
+        (vector["decoded"]["areas"], data)
+        for vector, data in published()
+        if vector["consistent"] and vector["name"].startswith("dynamic")
+    ]
+    assert len(updates) == 6
+    for areas, data in updates:
+        card = OnbonCard()
+        answers_of(card, data)
+        assert card.playing == "".join(area["text"].removeprefix("\\FO000") for area in areas)
 
 
 def test_every_byte_value_survives_escaping():
@@ -167,6 +197,27 @@ async def test_a_dark_screen_confirms_nothing():
     assert card.playing == "预警"
 
 
+async def test_a_screen_that_went_dark_since_the_last_poll_confirms_nothing():
+    screen, card = screen_and_card()
+    await screen.poll()
+    card.switched_on = False
+    with pytest.raises(SwitchedOff):
+        await show(screen, "预警")
+    card.switched_on = True
+    await show(screen, "预警")
+    assert card.playing == "预警"
+
+
+@pytest.mark.parametrize(("lists_areas", "noticed_after"), [("true", 0), ("false", 60)])
+async def test_text_lost_in_a_power_cut_is_noticed_even_on_old_firmware(lists_areas, noticed_after):
+    screen, card = screen_and_card({"lists_areas": lists_areas})
+    await show(screen, "预警")
+    assert await screen.poll()
+    card.power_cut()
+    await asyncio.sleep(noticed_after)
+    assert not await screen.poll()
+
+
 async def test_brightness_and_clock_reach_the_card():
     screen, card = screen_and_card()
     await screen.set_brightness(80)
@@ -176,5 +227,5 @@ async def test_brightness_and_clock_reach_the_card():
 
 @pytest.mark.parametrize("answer", [b"\xa0\x00\0\0\0", b"\xa0\x01\x02\0\0", b"\xa1\x02\0\0\0\x01"])
 def test_a_short_or_generic_status_answer_claims_nothing(answer):
-    assert bx.Status.parse(answer) == bx.Status(switched_off=False, area_ids=None)
+    assert bx.Status.parse(answer) == bx.Status(switched_off=False, area_ids=b"")
     assert bx.Parameters.parse(answer) is None
