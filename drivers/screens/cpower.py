@@ -17,7 +17,7 @@ from drivers.screens.colours import Panel
 from drivers.screens.cpower_frames import Code, Frame
 from drivers.screens.rewrite import RewriteTimer
 from drivers.screens.screenfuls import screenfuls
-from drivers.text import in_gb2312, in_gbk, legible, split_to_fit
+from drivers.text import in_gb2312, in_gbk, pages_of
 from drivers.wiring import Wiring
 
 TCP_PORT = 5200
@@ -61,7 +61,7 @@ class CPowerScreen(Screen):
 
     def paginate(self, text: str) -> list[str]:
         has = in_gbk if self._options.charset == "gbk" else in_gb2312
-        return split_to_fit(legible(text, has), PAGE_BYTES)
+        return list(pages_of(text, has, PAGE_BYTES))
 
     async def show(self, page: Page) -> None:
         options = self._options

@@ -18,7 +18,7 @@ from drivers.screens.colours import Panel
 from drivers.screens.huidu_packets import Element, element
 from drivers.screens.huidu_session import Session, accepted
 from drivers.screens.screenfuls import screenfuls
-from drivers.text import in_gb2312, in_gbk, legible, split_to_fit
+from drivers.text import in_gb2312, in_gbk, pages_of
 from drivers.wiring import Wiring
 
 TCP_PORT = 10001
@@ -73,7 +73,7 @@ class HuiduScreen(Screen):
 
     def paginate(self, text: str) -> list[str]:
         has = in_gbk if self._options.charset == "gbk" else in_gb2312
-        return split_to_fit(legible(text, has), PAGE_BYTES)
+        return list(pages_of(text, has, PAGE_BYTES))
 
     async def show(self, page: Page) -> None:
         async with self._port.turn():

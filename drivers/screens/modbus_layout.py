@@ -11,10 +11,8 @@ from drivers.contract import Level
 from drivers.errors import WiringError
 from drivers.modbus import Query
 from drivers.screens.modbus_map import RegisterMap, TextField, Write
-from drivers.text import first_piece, in_ascii, in_gb2312, in_gbk, legible
+from drivers.text import TEXTS_REMEMBERED, first_piece, in_ascii, in_gb2312, in_gbk, legible
 
-# Thousands of screens show the same few texts, so each is laid out once.
-TEXTS_REMEMBERED = 512
 LONGEST_UNIT = 255
 # A Unicode font on such a board is taken to have the characters of GBK and no more.
 _CHARSETS = {"gbk": in_gbk, "gb2312": in_gb2312, "ascii": in_ascii, "ucs2": in_gbk}

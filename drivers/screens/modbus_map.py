@@ -50,7 +50,7 @@ Bytes = Annotated[str, AfterValidator(_one_byte_each)]
 class TextField(Options):
     start: Word
     registers: int = Field(ge=1, le=4096)
-    lines: int = Field(1, ge=1, le=64)
+    lines: int = Field(default=1, ge=1, le=64)
     # A heading, shown above every text in place of a part of it.
     title: str | None = None
 
@@ -80,7 +80,7 @@ class Write(Place):
     """One value goes by function 5 or 6, and a list by function 16."""
 
     value: Word | str | list[Word | str]
-    repeat: int = Field(1, ge=1)
+    repeat: int = Field(default=1, ge=1)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
