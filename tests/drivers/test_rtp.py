@@ -107,19 +107,8 @@ async def test_ffmpeg_receives_the_stream(codec, payload_type, tmp_path):
     sdp.write_text(f"v=0\nc=IN IP4 127.0.0.1\nm=audio {port} RTP/AVP {payload_type}\n")
     receiver = await asyncio.create_subprocess_exec(
         *(program("ffmpeg"), "-v", "error", "-nostdin", "-protocol_whitelist", "file,udp,rtp"),
-        *(
-            "-localaddr",
-            "127.0.0.1",
-            "-probesize",
-            "32",
-            "-i",
-            sdp,
-            "-t",
-            "0.5",
-            "-f",
-            "s16le",
-            "-",
-        ),
+        *("-localaddr", "127.0.0.1", "-probesize", "32", "-i", sdp),
+        *("-t", "0.5", "-f", "s16le", "-"),
         stdout=subprocess.PIPE,
     )
     speaker = build("rtp", f"rtp://127.0.0.1:{port}", Links(), codec=codec)
@@ -192,6 +181,21 @@ async def test_many_horns_share_one_encoding(monkeypatch):
     async with wire_for(URL, [horn]) as wire:
         await asyncio.gather(*(build("rtp", wire.url, links).play(warning) for _horn in range(5)))
     assert len(encoded) == 1
+
+
+@pytest.mark.real_time
+async def test_one_stream_reaches_every_horn_of_a_multicast_group():
+    with socket.socket(type=socket.SOCK_DGRAM) as free:
+        free.bind(("127.0.0.1", 0))
+        group = f"rtp://239.255.77.2:{free.getsockname()[1]}"
+    async with (
+        wired("rtp", group, ttl=0) as (speaker, horn, _wire),
+        wire_for(group, [neighbour := RtpHorn()]),
+    ):
+        await speaker.play(announcement(samples=[tone(0.1)]))
+        await eventually(lambda: horn.recordings and neighbour.recordings)
+    assert np.array_equal(horn.recordings, neighbour.recordings)
+    assert_is_tone(from_first_sound(neighbour.recordings[0]), 0.1)
 
 
 @pytest.mark.real_time
