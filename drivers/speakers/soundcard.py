@@ -190,7 +190,8 @@ class _Player:
         with suppress(ProcessLookupError):
             self._process.kill()
         with suppress(TimeoutError):  # A process that is stuck in the kernel cannot die yet.
-            await asyncio.wait_for(self._process.wait(), 1)
+            async with asyncio.timeout(1):
+                await self._process.wait()
 
 
 async def _start(name: str) -> asyncio.subprocess.Process:

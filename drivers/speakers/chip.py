@@ -1,0 +1,201 @@
+"""Terminals with a speech chip: SYN6288, SYN6658 and XFS5152CE. We send text, and they speak it.
+
+A chip has no queue, and its answers are single bytes that name no request. So a piece of text
+counts as spoken only if an idle chip accepted it, and was not idle again too soon to have said it.
+"""
+
+import asyncio
+from collections.abc import Collection
+from contextlib import suppress
+from gettext import gettext as _
+from typing import ClassVar
+
+from pydantic import Field
+
+from drivers.contract import Announcement, Speaker
+from drivers.errors import DeviceError, DeviceFault, NoAnswer, WiringError
+from drivers.links.pool import Links
+from drivers.links.port import MOST_LATE_ANSWERS, Port, PortOptions, Request
+from drivers.speakers import chip_frames
+from drivers.speakers.chip_frames import Command, Model, Reply, replies_in
+from drivers.speakers.chip_listener import Listener
+from drivers.speakers.patience import in_time
+from drivers.wiring import Wiring
+
+# The makers ask for more than 8 or 17 ms of silence before a frame.
+FRAME_GAP = 0.02
+# A chip that is speaking is asked this often, in case we miss its word that it has finished.
+STATUS_INTERVAL = 2.0
+# Seconds. A chip is stuck once it has had this long for each byte, and time for any tone.
+LONGEST_BYTE, LONGEST_TONE = 0.5, 30.0
+STOP_ATTEMPTS = 3
+STATES = (Reply.SPEAKING, Reply.IDLE)
+
+
+class ChipOptions(PortOptions):
+    volume: int = Field(100, ge=1, le=100)
+    tone: bool = True
+    # A longer frame holds the link for longer, and a modem is likelier to stall inside it.
+    piece: int = Field(200, ge=40)
+    # Characters a second. A chip that seems faster than this has not said them all.
+    max_rate: float = Field(10, gt=0)
+
+
+class ChipSpeaker(Speaker):
+    model: ClassVar[Model]
+
+    def __init__(self, wiring: Wiring, links: Links) -> None:
+        super().__init__(wiring, links)
+        self._options = options = ChipOptions.parse(wiring.options)
+        if options.piece > self.model.capacity:
+            message = _("piece={piece}: this chip takes at most {most} bytes")
+            cause = message.format(piece=options.piece, most=self.model.capacity)
+            raise WiringError("options", cause)
+        self.port = self._port = Port(links.get(wiring.address), options.timeout)
+        self._volume = options.volume
+        self._known_idle = self._stopped = False
+        self._answers_owed = 0
+        self._sent_until = float("-inf")
+        self._round_trip = 0.0
+
+    async def play(self, announcement: Announcement) -> None:
+        self._stopped = False
+        pieces = self.model.pieces(await in_time(announcement.words()), self._options.piece)
+        if not any(map(_syllables, pieces)):
+            raise DeviceError(_("there is nothing to say"))
+        if self._options.tone:
+            await self._say(self.model.tone(announcement.priority, self._volume), shortest=0)
+        for piece in pieces:
+            shortest = _syllables(piece) / self._options.max_rate
+            await self._say(self.model.speak(piece, self._volume), shortest)
+
+    async def stop(self) -> None:
+        self._stopped = True
+        await self._silence()
+
+    async def poll(self) -> bool:
+        await self._status()
+        return True
+
+    async def set_volume(self, percent: int) -> None:
+        """From the next piece of text on."""
+        self._volume = percent
+
+    async def _say(self, frame: bytes, shortest: float) -> None:
+        async with self._port.turn():
+            if self._answers_owed or not self._known_idle:
+                await self._silence()
+            self._check_not_stopped()
+            self._known_idle = False
+            await self._order(frame)
+            began = self._sent_until
+        longest = len(frame) * LONGEST_BYTE + LONGEST_TONE
+        with Listener(self._port.link) as listener:
+            await self._hear_out(listener, began + shortest, began + longest)
+        self._check_not_stopped()
+        self._known_idle = True
+
+    async def _hear_out(self, listener: Listener, earliest: float, latest: float) -> None:
+        """The link is free for others, except while we ask."""
+        announced = False
+        while await self._still_speaks(listener):
+            if _now() > latest:
+                raise DeviceFault(_("the chip does not finish speaking"))
+            announced = await listener.hears_the_end(STATUS_INTERVAL)
+        too_soon = _now() < earliest
+        if not announced:
+            await self._let_stray_answers_pass()
+        listener.check()
+        if too_soon and not self._stopped:
+            raise DeviceFault(_("the chip fell silent too soon to have said everything"))
+
+    async def _still_speaks(self, listener: Listener) -> bool:
+        """One lost answer is not worth cutting a warning off for."""
+        with suppress(NoAnswer):
+            return await self._speaks(listener)
+        return await self._speaks(listener)
+
+    async def _speaks(self, listener: Listener) -> bool:
+        replies = await self._ask(self.model.frame(Command.STATUS), (*STATES, Reply.STARTED))
+        if Reply.STARTED in replies:
+            listener.note(replies)
+        listener.check()
+        return _last_state(replies) is Reply.SPEAKING
+
+    async def _silence(self) -> None:
+        """The stop goes first. Only the status that follows it is believed."""
+        async with self._port.turn():
+            for _attempt in range(STOP_ATTEMPTS):
+                await self._order(self.model.frame(Command.STOP))
+                if await self._fresh_status() is Reply.IDLE:
+                    await self._let_stray_answers_pass()
+                    self._known_idle = True
+                    return
+        raise DeviceFault(_("the chip does not stop speaking"))
+
+    async def _fresh_status(self) -> Reply:
+        """A chip answers in order. After one answer more than it owed, it owes none."""
+        for _answer in range(self._answers_owed):
+            await self._status()
+        self._answers_owed = 0
+        return await self._status()
+
+    async def _let_stray_answers_pass(self) -> None:
+        """The "idle" that we took for our answer may have been unasked, with ours behind it."""
+        await asyncio.sleep(self._round_trip + FRAME_GAP)
+
+    async def _status(self) -> Reply:
+        return _last_state(await self._ask(self.model.frame(Command.STATUS), STATES))
+
+    async def _order(self, frame: bytes) -> None:
+        await self._ask(frame, [Reply.ACCEPTED])
+        self._round_trip = max(_now() - self._sent_until, 0)
+
+    async def _ask(self, frame: bytes, wanted: Collection[Reply]) -> list[Reply]:
+        def find_answer(heard: bytes) -> list[Reply] | None:
+            replies = replies_in(heard)
+            return replies if {*wanted, Reply.REFUSED}.intersection(replies) else None
+
+        link = self._port.link
+        async with self._port.turn():
+            await link.open()
+            await asyncio.sleep(max(link.last_heard, self._sent_until) + FRAME_GAP - _now())
+            self._sent_until = _now() + len(frame) * link.byte_time
+            try:
+                replies = await self._port.ask(Request(frame, find_answer))
+            except BaseException:
+                self._answers_owed = min(self._answers_owed + 1, MOST_LATE_ANSWERS)
+                raise
+        if Reply.REFUSED in replies:
+            raise DeviceFault(
+                _("the chip refused a frame: check the chip's model and the baud rate")
+            )
+        return replies
+
+    def _check_not_stopped(self) -> None:
+        if self._stopped:
+            raise DeviceError(_("the sound was stopped before its end"))
+
+
+class Syn6288Speaker(ChipSpeaker):
+    model = chip_frames.SYN6288
+
+
+class Syn6658Speaker(ChipSpeaker):
+    model = chip_frames.SYN6658
+
+
+class Xfs5152Speaker(ChipSpeaker):
+    model = chip_frames.XFS5152
+
+
+def _last_state(replies: list[Reply]) -> Reply:
+    return [reply for reply in replies if reply in STATES][-1]
+
+
+def _syllables(text: str) -> int:
+    return sum(character.isalnum() for character in text)
+
+
+def _now() -> float:
+    return asyncio.get_running_loop().time()

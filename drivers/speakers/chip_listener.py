@@ -1,0 +1,74 @@
+"""What a speech chip says unasked, heard without holding the link that it shares."""
+
+import asyncio
+from gettext import gettext as _
+from typing import Self
+
+from drivers.errors import DeviceError, DeviceFault, LinkDown
+from drivers.links.link import Link
+from drivers.speakers.chip_frames import Reply, replies_in
+
+# Bytes with this much silence around them are not part of another device's frame.
+QUIET = 0.015
+_LONG_WAIT = 3600
+
+
+class Listener:
+    """Listens inside `with`, for as long as one piece of text is being spoken."""
+
+    def __init__(self, link: Link) -> None:
+        self._link = link
+        self._seen = bytes(link.inbox)
+        self._news = asyncio.Event()
+        self._failure: DeviceError | None = None
+
+    def __enter__(self) -> Self:
+        self._listening = asyncio.create_task(self._listen())
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        self._listening.cancel()
+
+    async def hears_the_end(self, seconds: float) -> bool:
+        """Wait for the chip to say that it has finished. That is a hint, and proves nothing."""
+        try:
+            async with asyncio.timeout(seconds):
+                await self._news.wait()
+        except TimeoutError:
+            return False
+        self._news.clear()
+        self.check()
+        return True
+
+    def check(self) -> None:
+        """Raise if the speech may have been cut off."""
+        if self._failure:
+            raise self._failure
+
+    def note(self, replies: list[Reply]) -> None:
+        if Reply.STARTED in replies:
+            self._fail(DeviceFault(_("the chip restarted while it spoke: check its power supply")))
+        elif Reply.IDLE in replies:
+            self._news.set()
+
+    async def _listen(self) -> None:
+        try:
+            while True:
+                self.note(replies_in(await self._next_burst()))
+        except LinkDown as error:
+            self._fail(error)
+
+    async def _next_burst(self) -> bytes:
+        burst = await self._link.wait_for(self._fresh, _LONG_WAIT) or b""
+        while more := await self._link.wait_for(self._fresh, QUIET):
+            burst += more
+        return burst
+
+    def _fresh(self, inbox: bytearray) -> bytes | None:
+        """Whoever has the link empties the inbox before each request."""
+        seen, self._seen = self._seen, bytes(inbox)
+        return self._seen.removeprefix(seen) or None
+
+    def _fail(self, error: DeviceError) -> None:
+        self._failure = error
+        self._news.set()
