@@ -12,7 +12,8 @@ from elms.store.statements import in_batches
 from elms.store.tables import outbox
 
 MOST_BAGS = 500
-MOST_CHARACTERS = 300_000
+# A heartbeat's answer cannot overtake a packet, and must be out within 5 s on a slow line.
+MOST_CHARACTERS = 100_000
 LONGEST_WAIT = 300
 
 

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
-from itertools import product
+from itertools import chain, product
 from typing import Literal, get_args
 
 from elms.formats.qxt625 import ciphers
@@ -24,6 +24,7 @@ Charset = Literal["utf-8", "gbk"]
 
 CIPHER_CODES: dict[CipherName, str] = {"sm4": "1", "aes": "2"}  # table 2
 _CIPHERS = {code: name for name, code in CIPHER_CODES.items()}
+_BLANKS = b" \t\r\n"
 _LOOKS_LIKE_XML = re.compile(rb"(\xef\xbb\xbf)?\s*<(\?xml|root|!)")
 
 
@@ -83,17 +84,36 @@ class Sealer:
                 failure = Unsealable(Echo.BAD_DIGEST, "the MD5 does not match", xml, convention)
         raise failure
 
-    def guesses(self, like: Convention | None = None) -> Iterator[Convention]:
+    def certain(self, known: Convention | None) -> Convention | None:
+        """`known`, if the secret still allows it, or the convention that the settings spell out."""
+        if known is None and not {"cipher", "mode", "armour", "key_form"} <= self.fixed.keys():
+            return None
+        convention = self.settled(known or Convention())
+        return convention if self._allows(convention) else None
+
+    def likely(
+        self, packet: Packet | None = None, known: Convention | None = None
+    ) -> Convention | None:
+        """The best guess where nothing is proved. None if the secret allows none at all."""
+        like = _resembling(packet, known) if packet else Convention()
+        ciphers_to_try: tuple[CipherName, ...] = (like.cipher, *CIPHER_CODES)
+        guesses = (self._guesses(replace(like, cipher=cipher)) for cipher in ciphers_to_try)
+        return next(chain.from_iterable(guesses), None)
+
+    def _guesses(self, like: Convention) -> Iterator[Convention]:
         """Every convention with the cipher and armour of `like` that the secret allows."""
-        like = like or Convention()
         variants = (
             replace(like, mode=mode, key_form=key_form)
             for mode, key_form in product(get_args(Mode), get_args(KeyForm))
         )
-        for guess in dict.fromkeys(self.settled(each) for each in (like, *variants)):
-            with suppress(ValueError):
-                self._key_and_iv(guess)
-                yield guess
+        yield from filter(self._allows, map(self.settled, chain([like], variants)))
+
+    def _allows(self, convention: Convention) -> bool:
+        try:
+            self._key_and_iv(convention)
+        except ValueError:
+            return False
+        return True
 
     def settled(self, convention: Convention) -> Convention:
         """`convention`, overruled by the settings."""
@@ -102,14 +122,17 @@ class Sealer:
     def _decryptions(
         self, packet: Packet, known: Convention | None
     ) -> Iterator[tuple[Convention, bytes]]:
-        if (cipher := _CIPHERS.get(packet.cipher)) is None:
+        like = self.settled(_resembling(packet, known))
+        try:
+            sealed = _unarmoured(packet.body.translate(None, _BLANKS), like.armour)
+        except ValueError:
             return
-        body = b"".join(packet.body.split())
-        like = replace(known or Convention(), cipher=cipher, armour=_armour_of(body))
-        for guess in self.guesses(like):
-            with suppress(ValueError):
-                sealed = _unarmoured(body, guess.armour)
-                yield guess, ciphers.decrypt(guess.cipher, *self._key_and_iv(guess), sealed)
+        tried = set()
+        for guess in self._guesses(like) if packet.cipher in _CIPHERS else ():
+            if guess not in tried:
+                tried.add(guess)
+                with suppress(ValueError):
+                    yield guess, ciphers.decrypt(guess.cipher, *self._key_and_iv(guess), sealed)
 
     def _decoded(self, plain: bytes, convention: Convention) -> tuple[str, Convention]:
         if plain.isascii():
@@ -167,8 +190,16 @@ def _md5(data: bytes) -> str:
     return hashlib.md5(data, usedforsecurity=False).hexdigest().upper()
 
 
+def _resembling(packet: Packet, known: Convention | None) -> Convention:
+    """`known`, but for what the packet shows without being opened."""
+    known = known or Convention()
+    cipher = _CIPHERS.get(packet.cipher, known.cipher)
+    armour = _armour_of(packet.body) if packet.body else known.armour
+    return replace(known, cipher=cipher, armour=armour)
+
+
 def _armour_of(body: bytes) -> Armour:
-    if not re.fullmatch(rb"[0-9A-Fa-f]+", body):
+    if not re.fullmatch(rb"[0-9A-Fa-f\s]+", body):
         return "base64"
     return "hex-upper" if body.isupper() else "hex-lower"
 

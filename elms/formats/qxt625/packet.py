@@ -1,7 +1,6 @@
 """Packets and the stream that carries them (6.3, table 2)."""
 
 import struct
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 # Length, sender, receiver, information type, cipher, check type, check data.
@@ -35,12 +34,15 @@ class PacketReader:
     def __init__(self) -> None:
         self._buffer = bytearray()
 
-    def feed(self, data: bytes) -> Iterator[Packet]:
-        """The packets that `data` completes. Those before a bad length are still given."""
-        self._buffer += data
-        return iter(self._take, None)
+    @property
+    def is_between_packets(self) -> bool:
+        return not self._buffer
 
-    def _take(self) -> Packet | None:
+    def add(self, data: bytes) -> None:
+        self._buffer += data
+
+    def take(self) -> Packet | None:
+        """The next whole packet, if there is one. Those before a bad length are still given."""
         if len(self._buffer) < 4:
             return None
         length = int.from_bytes(self._buffer[:4], "big", signed=True)

@@ -23,6 +23,7 @@ LONGEST_ID = 200
 MOST_POLYGON_POINTS = 100_000
 
 _REQUEST_ID = re.compile(r"<requestId\s*>\s*([\w.-]{1,200})\s*</")
+_INFO_TYPE = re.compile(r"<infoType\s*>\s*([0-9]{5})\s*</")
 _NUMBER = r"[-+]?\d{1,3}(?:\.\d*)?"
 _POINT = re.compile(rf"\[({_NUMBER}),({_NUMBER})\],?")
 
@@ -67,6 +68,12 @@ def request_id_in(text: str) -> str:
     """Whom to answer, even where the rest cannot be read."""
     match = _REQUEST_ID.search(text)
     return match[1] if match else ""
+
+
+def type_of(header_type: str, text: str) -> str:
+    """What to answer it as, even where the rest cannot be read."""
+    match = header_type == InfoType.HEARTBEAT and _INFO_TYPE.search(text)
+    return match[1] if match else header_type
 
 
 def read(header_type: str, text: str) -> Message:

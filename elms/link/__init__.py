@@ -1,0 +1,1 @@
+"""The process that speaks with TMP: it logs in, answers requests and sends the reports."""

@@ -1,0 +1,180 @@
+"""One connection to TMP, from the handshake to its end."""
+
+import asyncio
+import logging
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from gettext import gettext as _
+
+from elms.config.sections import PlatformSettings
+from elms.formats.qxt625 import codes, reading, writing
+from elms.formats.qxt625.codes import Echo, Refusal
+from elms.formats.qxt625.convention import Convention, Sealer, Unsealable
+from elms.formats.qxt625.packet import Packet, PacketReader, StreamLost
+from elms.formats.qxt625.reading import Answer, Heartbeat, Publish
+from elms.link.board import SECRET, Board
+from elms.link.desk import Desk, Slip
+from elms.link.endings import Ended
+from elms.link.seals import Seals
+from elms.link.sender import Sender
+from elms.link.skew import Skew
+from elms.link.stream import Stream
+from elms.site import Site
+from elms.store.outbox import Parcel
+from elms.store.wake import Bell
+
+log = logging.getLogger(__name__)
+
+# Three heartbeats and the 5 s that one may take (6.5).
+LONGEST_SILENCE = 95
+# Beyond this we read more slowly, and TCP holds TMP back. Nothing is dropped.
+PACKETS_A_SECOND = 500
+BURST = 1000
+# Time for a refusal of our certificate to arrive, before we write to a TMP that has said nothing.
+_SETTLING = 1.0
+
+
+@dataclass(frozen=True)
+class Office:
+    """What outlives a connection."""
+
+    site: Site
+    settings: PlatformSettings
+    board: Board
+    desk: Desk
+    skew: Skew
+    bell: Bell
+
+
+class Session:
+    def __init__(
+        self, office: Office, seals: Seals, stream: Stream, on_login: Callable[[], None]
+    ) -> None:
+        self._office, self._seals, self._stream, self._on_login = office, seals, stream, on_login
+        self._sender = Sender(office.site, office.board, seals, office.bell, self._transmit)
+        self._throttle = _Throttle()
+        self._logged_in = asyncio.Event()
+
+    @property
+    def has_logged_in(self) -> bool:
+        return self._logged_in.is_set()
+
+    async def run(self) -> Ended:
+        try:
+            async with asyncio.TaskGroup() as group:
+                reporting = group.create_task(self._report())
+                ending = await self._listen()
+                reporting.cancel()
+        finally:
+            self._stream.close()
+        return ending
+
+    async def _report(self) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_SETTLING):
+                await self._logged_in.wait()
+        await self._sender.run()
+
+    async def _listen(self) -> Ended:
+        reader = PacketReader()
+        try:
+            while True:
+                async with asyncio.timeout(LONGEST_SILENCE):
+                    while (packet := reader.take()) is None:
+                        reader.add(await self._stream.receive())
+                await self._throttle.admit()
+                await self._take(packet)
+        except TimeoutError:
+            return Ended(_("TMP has sent nothing for {seconds} s").format(seconds=LONGEST_SILENCE))
+        except StreamLost as error:
+            return Ended(_("TMP's stream cannot be followed: {reason}").format(reason=error))
+        except Ended as ending:
+            return ending
+
+    async def _take(self, packet: Packet) -> None:
+        xml, convention = "", self._seals.likely(packet)
+        try:
+            xml, convention = self._seals.open(packet)
+            self._welcome(packet)
+            await self._act(reading.read(packet.info_type, xml), convention, len(packet.body))
+        except Unsealable as error:
+            if error.echo == Echo.UNDECRYPTABLE:
+                message = _("TMP's packets cannot be decrypted: check {path} and the convention")
+                path = self._office.settings.secret_file
+                self._office.board.alarm(SECRET, message.format(path=path))
+            self._refuse(packet, error.xml, error.convention or convention, error)
+        except Refusal as refusal:
+            self._refuse(packet, xml, convention, refusal)
+        except Exception:
+            log.exception("Cannot handle a packet of type %r", packet.info_type)
+            self._refuse(packet, xml, convention, Refusal(Echo.INVALID, "it is not understood"))
+
+    def _welcome(self, packet: Packet) -> None:
+        self._office.board.alarm(SECRET, None)
+        if self.has_logged_in:
+            return
+        if packet.receiver != (ours := self._office.site.settings.gateway.code):
+            log.warning("TMP addresses us as %r, but our code is set to %s", packet.receiver, ours)
+        self._logged_in.set()
+        self._office.bell.ring()  # the sender may have been waiting for the convention
+        self._on_login()
+
+    async def _act(self, message: reading.Message, convention: Convention, size: int) -> None:
+        if isinstance(message, Answer):
+            self._sender.hear(message)
+            return
+        answer = partial(
+            self._answer, self._seals.sealer, convention, message.id, message.info_type
+        )
+        self._office.skew.saw(message.sent_at)
+        if isinstance(message, Heartbeat):
+            answer(Echo.DONE)
+            self._office.skew.heard_heartbeat(message.sent_at)
+            return
+        if isinstance(message, Publish) and message.priority_was_derived:
+            alert = message.alert
+            log.warning(
+                "Alert %s has no priority: %s gives %d", alert.id, alert.level, alert.priority
+            )
+        await self._office.desk.hand_in(Slip(message, size, answer))
+
+    def _refuse(
+        self, packet: Packet, xml: str, convention: Convention | None, refusal: Refusal
+    ) -> None:
+        request_id, info_type = reading.request_id_in(xml), reading.type_of(packet.info_type, xml)
+        log.warning("Refused %r %s with %d: %s", info_type, request_id, refusal.echo, refusal)
+        # Answers to answers could go back and forth for ever.
+        if convention and not codes.is_answer(info_type):
+            self._answer(self._seals.sealer, convention, request_id, info_type, refusal.echo)
+
+    def _answer(
+        self, sealer: Sealer, convention: Convention, request_id: str, info_type: str, echo: int
+    ) -> None:
+        xml = writing.answer(request_id, info_type, self._office.skew.now(), echo)
+        self._stream.send(self._packed(sealer, convention, codes.answer_type(info_type), xml))
+
+    async def _transmit(self, request_id: str, parcel: Parcel) -> None:
+        if convention := self._seals.convention:
+            now = self._office.skew.now()
+            xml = writing.request(request_id, parcel.info_type, now, parcel.content)
+            packing = partial(self._packed, self._seals.sealer, convention, parcel.info_type, xml)
+            self._stream.send(await asyncio.to_thread(packing))
+            await self._stream.drained()
+
+    def _packed(self, sealer: Sealer, convention: Convention, info_type: str, xml: str) -> bytes:
+        ends = self._office.site.settings.gateway.code, self._office.settings.code
+        return sealer.seal(convention, *ends, info_type, xml).pack()
+
+
+class _Throttle:
+    def __init__(self) -> None:
+        self._paid_until = float("-inf")
+
+    async def admit(self) -> None:
+        """Always yields, so that a flood of packets starves no other task."""
+        now = asyncio.get_running_loop().time()
+        oldest_credit = now - BURST / PACKETS_A_SECOND
+        self._paid_until = max(self._paid_until, oldest_credit) + 1 / PACKETS_A_SECOND
+        await asyncio.sleep(max(0, self._paid_until - now))
