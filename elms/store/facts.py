@@ -47,6 +47,8 @@ class Counter(Fact[int]):
 
 
 ALERTS_VERSION = Counter("alerts_version")
+# The ALERTS_VERSION that the playlists were made from.
+PLANNED_VERSION = Fact("planned_version", int, 0)
 FLEET_VERSION = Counter("fleet_version")
 HEALTH_VERSION = Counter("health_version")
 # Stepped when TMP must hear of every device afresh.
