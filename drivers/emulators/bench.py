@@ -5,7 +5,7 @@ from gettext import gettext as _
 from pkgutil import resolve_name
 
 from drivers.emulators.base import Emulator
-from drivers.emulators.bus import Bus
+from drivers.emulators.bus import Bus, Echo
 from drivers.emulators.wires import Wire
 from drivers.errors import WiringError
 from drivers.links.address import Address
@@ -22,7 +22,7 @@ _WIRES = {
 
 
 def wire_for(
-    url: str, emulators: Sequence[Emulator], *, baud: int | None = None, echo: bool = False
+    url: str, emulators: Sequence[Emulator], *, baud: int | None = None, echo: Echo = False
 ) -> Wire:
     """Not yet plugged in: use it with `async with`."""
     address = Address.parse(url)

@@ -4,18 +4,22 @@ import asyncio
 from collections import deque
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Literal
 
 from drivers.emulators.base import Emulator, Send
 
 BITS_PER_BYTE = 10
 SPLIT_BYTES, SPLIT_PAUSE = 3, 0.002
 
+# Whether the host hears its own bytes back, and whether a few at a time.
+Echo = bool | Literal["split"]
+
 
 class Bus:
     def __init__(
-        self, emulators: Sequence[Emulator], *, baud: int | None = None, echo: bool = False
+        self, emulators: Sequence[Emulator], *, baud: int | None = None, echo: Echo = False
     ) -> None:
-        """With `baud`, bytes take their real time. With `echo`, the host hears itself."""
+        """With `baud`, bytes take their real time."""
         self.emulators = list(emulators)
         self.byte_time = BITS_PER_BYTE / baud if baud else 0
         self.echo = echo
@@ -47,7 +51,11 @@ class Connection:
         self._line.after(pause + len(data) * self._bus.byte_time, lambda: arrive(data))
 
     def _reach_devices(self, data: bytes) -> None:
-        if self._bus.echo:
+        if self._bus.echo == "split":
+            for start in range(0, len(data), SPLIT_BYTES):
+                piece = data[start : start + SPLIT_BYTES]
+                self._line.after(SPLIT_PAUSE, partial(self._reach_host, piece))
+        elif self._bus.echo:
             self._to_host(data)
         for emulator, heard in self._heard.items():
             if not emulator.faults.silent:
@@ -65,7 +73,10 @@ class Connection:
     def _send(self, data: bytes, split: bool) -> None:
         size, pause = (SPLIT_BYTES, SPLIT_PAUSE) if split else (len(data) or 1, 0)
         for start in range(0, len(data), size):
-            self._carry(data[start : start + size], lambda piece: self._to_host(piece), pause)
+            self._carry(data[start : start + size], self._reach_host, pause)
+
+    def _reach_host(self, data: bytes) -> None:
+        self._to_host(data)
 
 
 def _damaged(data: bytes) -> bytes:

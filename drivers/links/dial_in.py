@@ -17,7 +17,8 @@ class DialInSettings(Options):
     listen: str
     # The networks that may call. Empty lets anybody.
     allow: tuple[Network, ...] = ()
-    # Connections that have yet to register. Those that have are limited by the device list.
+    # Callers that have registered, and on top of those, callers that have yet to.
+    max_connections: int = Field(10_000, ge=1)
     max_unregistered: int = Field(1024, ge=1)
     # Seconds that a caller has to say who it is.
     register_within: float = Field(60, gt=0)

@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from contextlib import suppress
 from typing import ClassVar, TypeVar
+from weakref import WeakSet
 
 from drivers.errors import LinkDown
 from drivers.links.address import Address
@@ -20,6 +21,8 @@ BITS_PER_BYTE = 11
 INBOX_LIMIT = 64 * 1024
 # The devices on a dead bus share one failed attempt to open it, not one each.
 RETRY_OPEN_AFTER = 0.5
+# Requests in a row that nothing on the link answers before we suspect the connection itself.
+SILENCES_BEFORE_REDIAL = 3
 
 
 class Link(ABC):
@@ -41,6 +44,8 @@ class Link(ABC):
         self.trace: Trace | None = None
         # Told when the link is lost or comes back by itself, so that nobody waits for a poll.
         self.watchers: list[Callable[[], None]] = []
+        self._answering: WeakSet[object] = WeakSet()
+        self._silences = 0
         self._news = asyncio.Event()
         self._why_down = ""
         self._retry_open_at = float("-inf")
@@ -71,7 +76,7 @@ class Link(ABC):
         self.opened()
 
     def opened(self) -> None:
-        self.is_open, self.echoes = True, None
+        self.is_open, self.echoes, self._silences = True, None, 0
         self.session += 1
 
     def send(self, data: bytes) -> None:
@@ -105,7 +110,17 @@ class Link(ABC):
         """A second look at what was heard, on a link that keeps some of it out of the inbox."""
         return None
 
-    def unanswered(self) -> None:  # noqa: B027 - one silent unit says nothing about a serial port
+    def answered(self, device: object) -> None:
+        self._answering.add(device)
+
+    def unanswered(self, device: object) -> None:
+        # One dead unit among others that answer says nothing about the link that they share.
+        if device in self._answering or not self._answering:
+            self._silences += 1
+        self._answering.discard(device)
+        self._check_transport(suspect=self._silences >= SILENCES_BEFORE_REDIAL)
+
+    def _check_transport(self, *, suspect: bool) -> None:  # noqa: B027
         """A request got no answer. A transport that can hang half open may act on that."""
 
     def received(self, data: bytes) -> None:
@@ -116,7 +131,7 @@ class Link(ABC):
     def deliver(self, data: bytes = b"") -> None:
         """Add to the inbox, and have whoever waits look again."""
         if data:
-            self.last_heard = _now()
+            self.last_heard, self._silences = _now(), 0
             self.inbox += data
             del self.inbox[:-INBOX_LIMIT]
         self._news.set()

@@ -30,6 +30,8 @@ LATE_ANSWER_WINDOW = 60.0
 MOST_LATE_ANSWERS = 4
 # A silent device keeps the bus only this long once a warning is waiting for another.
 SILENT_GRACE = 0.05
+# Fewer bytes than this may equal the start of a request by chance.
+SHORTEST_ECHO = 3
 
 
 class PortOptions(Options):
@@ -90,7 +92,8 @@ class Port:
 
     async def _ask_in_step(self, request: Request[T]) -> T:
         await self.link.open()
-        if self._probe and self._in_step_since_session != self.link.session:
+        in_doubt = request.mirrored and self.link.echoes is None
+        if self._probe and (in_doubt or self._in_step_since_session != self.link.session):
             await self._get_in_step(self._probe)
         return await self._exchange(request)
 
@@ -120,13 +123,23 @@ class Port:
         except BaseException:
             self._missed.append(loop.time())
             self._in_step_since_session = 0
-            if not request.mirrored and request.frame in link.inbox:
-                link.echoes = True
+            self._judge_echo(request, answered=False)
             raise
-        if not request.mirrored:
-            link.echoes = bool(link.echoes) or request.frame in link.inbox
+        self._judge_echo(request, answered=True)
         self.silent = False
+        link.answered(self)
         return answer
+
+    def _judge_echo(self, request: Request[T], *, answered: bool) -> None:
+        link, heard = self.link, bytes(self.link.inbox)
+        if request.mirrored:
+            return
+        if request.frame in heard:
+            link.echoes = True
+        elif link.echoes and not request.frame.startswith(heard):
+            link.echoes = None  # the echo was damaged, or the adapter has been changed
+        elif answered and request.find_answer(heard[len(request.frame) // 2 :]) is None:
+            link.echoes = False  # not even a damaged one would fit in front of the answer
 
     async def _await_answer(self, request: Request[T]) -> T:
         link, loop = self.link, asyncio.get_running_loop()
@@ -149,15 +162,18 @@ class Port:
                 break
         self.silent = True
         explanation = self._explain_silence(request)
-        link.unanswered()
+        link.unanswered(self)
         raise NoAnswer(explanation)
 
     def _without_echo(self, request: Request[T], heard: bytes) -> bytes:
-        if self.link.echoes is False and request.mirrored:
+        echoes = self.link.echoes
+        if echoes is False and request.mirrored:
             return heard
-        if self.link.echoes is not False and request.frame.startswith(heard):
-            return b""
-        return heard.replace(request.frame, b"", 1)
+        # Whatever came before the echo was sent before the device had our request.
+        _before, echo, after = heard.partition(request.frame)
+        if echo or echoes:
+            return after
+        return heard if echoes is False else _before_unfinished_echo(request.frame, heard)
 
     def _explain_silence(self, request: Request[T]) -> str:
         heard = bytes(self.link.inbox)
@@ -168,3 +184,13 @@ class Port:
         else:
             message = _("no valid answer on {link}: check the baud rate, the driver and the wiring")
         return message.format(link=self.link.address)
+
+
+def _before_unfinished_echo(frame: bytes, heard: bytes) -> bytes:
+    if frame.startswith(heard):
+        return b""
+    at = -1
+    while (at := heard.find(frame[:SHORTEST_ECHO], at + 1)) >= 0:
+        if frame.startswith(heard[at:]):
+            return heard[:at]
+    return heard

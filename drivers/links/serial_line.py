@@ -14,7 +14,7 @@ from pydantic import Field, field_validator
 from drivers.errors import LinkDown, WiringError
 from drivers.links.address import Address
 from drivers.links.link import BITS_PER_BYTE, Link
-from drivers.links.tcp import SILENCES_BEFORE_REDIAL, drop_unsent, give_up_on_dead_peer
+from drivers.links.tcp import drop_unsent, give_up_on_dead_peer
 from drivers.wiring import Options
 
 READ_SIZE = 4096
@@ -100,7 +100,6 @@ class ThreadedSerialLink(_SerialLine):
         self._name = str(address) if self._remote else address.target
         self._worker = ThreadPoolExecutor(1, "serial")
         self._writing: Future[Any] | None = None
-        self._silences = 0
 
     async def _connect(self) -> None:
         # No write time-out: the RFC 2217 handler refuses one. Its socket has its own.
@@ -110,7 +109,7 @@ class ThreadedSerialLink(_SerialLine):
         except asyncio.CancelledError:
             self._worker.submit(lambda: opening.result().close())
             raise
-        self._closed, self._writing, self._silences = threading.Event(), None, 0
+        self._closed, self._writing = threading.Event(), None
         # pyserial has no public way to the socket of an RFC 2217 port.
         if connection := getattr(self._port, "_socket", None):
             give_up_on_dead_peer(connection)
@@ -141,15 +140,10 @@ class ThreadedSerialLink(_SerialLine):
         port, closed = self._port, self._closed
         self._writing = self._worker.submit(lambda: closed.is_set() or port.write(data))
 
-    def received(self, data: bytes) -> None:
-        self._silences = 0
-        super().received(data)
-
-    def unanswered(self) -> None:
-        self._silences += 1
+    def _check_transport(self, *, suspect: bool) -> None:
         if self._writing and (not self._writing.done() or self._writing.exception()):
             self.lost(_("the port takes no more bytes"))
-        elif self._remote and self._silences >= SILENCES_BEFORE_REDIAL:
+        elif self._remote and suspect:
             self.close(_("nothing answers"))
 
     def _disconnect(self) -> None:

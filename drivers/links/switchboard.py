@@ -11,6 +11,7 @@ from drivers.links.address import split_host
 from drivers.links.dial_in import DialInSettings
 from drivers.links.dialled import DialledLink
 from drivers.links.directory import Directory
+from drivers.links.open_files import room_for
 from drivers.links.tcp import cause_of, drop_unsent, give_up_on_dead_peer
 
 log = logging.getLogger(__name__)
@@ -24,6 +25,7 @@ READ_SIZE = 2048
 LONGEST_OPENING = 1024
 LOGGED_OPENING = 40
 REMEMBERED_STRANGERS = 1024
+FULL_ALARM = "dial-in-full"
 
 
 class Switchboard:
@@ -34,6 +36,9 @@ class Switchboard:
         self._directory = Directory()
         self._server: asyncio.Server | None = None
         self._unregistered: dict[Call, asyncio.TimerHandle] = {}
+        self._registered: set[Call] = set()
+        self._most_registered = self._most_unregistered = 0
+        self._full = False
         self._second_look: asyncio.Handle | None = None
         self._strangers: dict[tuple[str, bytes], None] = {}
 
@@ -43,7 +48,17 @@ class Switchboard:
 
     async def start(self) -> None:
         if self.settings and not self._server:
+            self._set_limits(self.settings)
             self._server = await listen(self.settings.listen, lambda: Call(self))
+
+    def _set_limits(self, settings: DialInSettings) -> None:
+        """Callers must never use up the files that the store and the serial ports need."""
+        room = room_for(settings.max_connections + settings.max_unregistered)
+        spare = max(room - settings.max_connections, room // 4, 1)
+        self._most_unregistered = min(settings.max_unregistered, spare)
+        self._most_registered = room - self._most_unregistered
+        if self._most_registered < settings.max_connections:
+            log.warning("The limit on open files allows only %d callers", self._most_registered)
 
     def close(self) -> None:
         if self._server:
@@ -73,7 +88,7 @@ class Switchboard:
         if not self._server or not self.settings.allows(call.host):
             self._turn_away(call, "it is not in [dtu] allow")
             return
-        if len(self._unregistered) >= self.settings.max_unregistered:
+        if len(self._unregistered) >= self._most_unregistered:
             # The oldest goes, or idle connections could keep every real modem out.
             self._turn_away(next(iter(self._unregistered)), "too many have yet to register")
         self._unregistered[call] = asyncio.get_running_loop().call_later(
@@ -83,14 +98,31 @@ class Switchboard:
     def identify(self, call: "Call") -> None:
         if found := self._directory.look_up(call.opening):
             link, greeting = found
+            if link.call is None and len(self._registered) >= self._most_registered:
+                self._turn_away(call, "too many are connected")
+                self._set_full(True)
+                return
             self.forget(call)
+            self._registered.add(call)
             call.put_through(link, call.opening[greeting.length :])
+            if len(self._registered) < self._most_registered:
+                self._set_full(False)
         elif len(call.opening) > LONGEST_OPENING:
             self._turn_away(call, "it is not in the device list")
 
     def forget(self, call: "Call") -> None:
+        self._registered.discard(call)
         if deadline := self._unregistered.pop(call, None):
             deadline.cancel()
+
+    def _set_full(self, full: bool) -> None:
+        if full != self._full:
+            self._full = full
+            message = _(
+                "devices are turned away, as {limit} have dialled in: "
+                "raise [dtu] max_connections or the limit on open files"
+            )
+            self.alarm(FULL_ALARM, message.format(limit=self._most_registered) if full else None)
 
     def _look_again(self) -> None:
         self._second_look = None

@@ -18,8 +18,6 @@ from drivers.wiring import Options
 CONNECT_TIMEOUT = 3.0
 # Unacknowledged bytes are given up after this long, rather than shown to the public much later.
 UNACKNOWLEDGED_LIMIT_MS = 15_000
-# Requests in a row that nothing on the link answers before we suspect the connection itself.
-SILENCES_BEFORE_REDIAL = 3
 
 
 class TcpOptions(Options):
@@ -34,7 +32,6 @@ class TcpLink(Link):
         options = TcpOptions.parse(address.parameters, "link")
         self.byte_time = BITS_PER_BYTE / options.baud if options.baud else 0
         self._connection: _Connection | None = None
-        self._silences = 0
 
     async def _connect(self) -> None:
         loop = asyncio.get_running_loop()
@@ -48,7 +45,7 @@ class TcpLink(Link):
             raise LinkDown(message.format(link=self.address, cause=cause_of(error))) from None
         if connection.transport.is_closing():
             raise LinkDown(_("{link} hung up at once: is it in use?").format(link=self.address))
-        self._connection, self._silences = connection, 0
+        self._connection = connection
 
     def _write(self, data: bytes) -> None:
         assert self._connection
@@ -59,14 +56,9 @@ class TcpLink(Link):
             self._connection.abandon()
             self._connection = None
 
-    def received(self, data: bytes) -> None:
-        self._silences = 0
-        super().received(data)
-
-    def unanswered(self) -> None:
-        self._silences += 1
+    def _check_transport(self, *, suspect: bool) -> None:
         stuck = self._connection and self._connection.transport.get_write_buffer_size()
-        if stuck or self._silences >= SILENCES_BEFORE_REDIAL:
+        if stuck or suspect:
             self.close(_("nothing answers"))
 
 

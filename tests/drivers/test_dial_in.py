@@ -2,6 +2,8 @@
 
 import asyncio
 import socket
+import subprocess
+import sys
 from contextlib import asynccontextmanager, suppress
 
 import pytest
@@ -226,6 +228,31 @@ async def test_idle_connections_cannot_keep_a_modem_out():
         async with call(links, b"") as (oldest, _), call(links, b""), call(links, b"DW0003"):
             assert link.is_open
             assert await dropped_after(oldest) < 1
+
+
+async def test_past_the_limit_a_caller_is_turned_away_with_an_alarm_but_a_redial_is_not():
+    alarms = []
+    async with listening(max_connections=2, alarm=lambda *alarm: alarms.append(alarm)) as links:
+        first, _second, third = (link_at(links, f"dtu://DW{number}") for number in (1, 2, 3))
+        async with call(links, b"DW1"), call(links, b"DW2"):
+            async with call(links, b"DW3"), call(links, b"DW3"), call(links, b"DW1"):
+                assert (first.session, first.is_open, third.is_open) == (2, True, False)
+            ((key, message),) = alarms
+            assert "as 2 have dialled in: raise [dtu] max_connections" in message
+        async with call(links, b"", b"DW3"):
+            assert third.is_open
+            assert alarms[1:] == [(key, None)]
+
+
+@pytest.mark.parametrize(("hard", "expected"), [(1000, "300 600"), (400, "200 400")])
+def test_the_limit_on_open_files_is_raised_and_half_of_it_is_left_free(hard, expected):
+    script = f"""
+from resource import RLIMIT_NOFILE, getrlimit, setrlimit
+from drivers.links.open_files import room_for
+setrlimit(RLIMIT_NOFILE, (100, {hard}))
+print(room_for(300), getrlimit(RLIMIT_NOFILE)[0])
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == expected
 
 
 async def test_only_the_allowed_networks_may_call():
