@@ -9,7 +9,7 @@ from tts.homophones import homophone, readings
 from tts.normaliser.rules import Match, rule
 
 _FORMS = {
-    **dict.fromkeys("‐‑‒–—―−﹣－﹘─━⁃", "-"),
+    **dict.fromkeys("‐‑‒–—―−﹣－﹘─━⁃ーｰ", "-"),
     **dict.fromkeys("～〜∼˜⁓∽﹋﹏〰", "~"),
     **dict.fromkeys("\r\n\v\f\x85\u2028\u2029", "\n"),
     **dict.fromkeys("º˚", "°"),
@@ -19,6 +19,10 @@ _FORMS = {
     **dict.fromkeys("″”“", '"'),
     **dict.fromkeys("【〔〖［", "["),
     **dict.fromkeys("】〕〗］", "]"),
+    # Small Roman numerals, and the Greek and Cyrillic letters that get typed for large ones.
+    **dict(
+        zip("ⅰⅱⅲⅳⅴΙІΠПШ", ["I", "II", "III", "IV", "V", "I", "I", "II", "II", "III"], strict=True)
+    ),
     "∶": ":",
     "∕": "/",
     "〇": "零",
@@ -91,4 +95,7 @@ RULES = (
     rule(rf"(?i)(?<![\w.@-]){_HOST}(?:[:/?]{_URL_CHARACTER}*)?", "，"),
     rule(r"(?<=[一二九零])[○Oo]|○(?=[一二三四五六七八九])", "零"),
     rule(r"(?<=\d)一(?=\d)", "-"),  # Typed for a dash.
+    rule(r"(?<=[温度至到达为~:])一(?=\d[\d.~至到一]{0,12}(?:°|度|摄氏度))", "-"),
+    rule(r"(?<=[一二三四五六七八九十])(?=[1-9])", " "),  # 周一5℃ is not fifteen degrees.
+    rule(r"(?<![A-Za-z\d])[Il]{1,3}V?(?=级)", lambda match: match[0].replace("l", "I")),
 )

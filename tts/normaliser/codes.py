@@ -25,6 +25,7 @@ _TERMS = {
 _EMERGENCY = any_of("110 119 120 122 999")
 _HOTLINES = any_of("12119 12121 12122 12306 12316 12320 12328 12345 12350 12379 12395 95598 96121")
 _BEFORE_A_CODE = any_of("电话 热线 专线 拨打 致电 手机 传真 号码 编号 代码 编码 邮编")
+_BEFORE_AN_EMERGENCY = any_of("报警 火警 急救 联系 呼叫 求助")
 _AFTER_A_CODE = any_of("电话 热线 专线 报警 急救 火警 救护 指挥中心")
 _START = r"(?<![\w.])"
 _END = rf"(?!\d|\.\d|(?:[-~]\d{{1,16}})? ?{MEASURE})"
@@ -65,6 +66,7 @@ RULES = (
     rule(rf"{_START}0\d{{2,3}}(?:\) ?|-{{1,2}}| )\d{{3,4}}[- ]?\d{{4}}{_END}", _dialled),
     rule(rf"{_START}[48]00-\d{{3,4}}-\d{{3,4}}{_END}", _dialled),
     rule(rf"(?:(?<=[拨打])|(?<=致电)){_EMERGENCY}(?![\d次]|\.\d)", _dialled),
+    rule(rf"{_BEFORE_AN_EMERGENCY}:?{_EMERGENCY}{_END}", _dialled),
     rule(
         rf'{_BEFORE_A_CODE}[是为: "(]{{0,4}}{_CODE}(?:[、/或和 ]者?{_CODE}){{0,9}}{_END}', _dialled
     ),
@@ -80,6 +82,7 @@ RULES = (
     rule(rf"(?<=[国省县]道)\d{{3}}{_END}", _dialled),
     # A typhoon's number is its year and its place in that year.
     rule(rf"{_START}\d{{4}}(?=号(?:超?强?台风|强?热带))", lambda match: digit_by_digit(match[0])),
+    rule(r"(?<=台风)\d{4}(?=号)", lambda match: digit_by_digit(match[0])),
     rule(r"(?<![A-Za-z])M[SsLlWwb]? ?(\d\.\d)(?!\d) ?级?", r"\1级"),
     rule(
         rf"(?<![A-Za-z]){_LEVEL}(?= ?(?:[-~至到、或/] ?{_LEVEL} ?){{0,3}}[级度类型号区期])", _level

@@ -4,7 +4,11 @@ import re
 
 from tts.normaliser.rules import Match
 
-_MARKER = re.compile(r"(?<![^\s。;:!?,，])(\d\d?)(?:[.、]|\)(?!\d))|\((\d\d?)\)(?!\d{7})", re.ASCII)
+_MARKER = re.compile(
+    r"(?:(?<![^\s。;:!?,，])|(?<=指南|建议|措施|如下|提示))(\d\d?)(?:[.、]|\)(?!\d))"
+    r"|\((\d\d?)\)(?!\d{7})",
+    re.ASCII,
+)
 _TIME = re.compile(r"(?:12|24|48|72)小时|\d{1,4}[年月日]")
 _SENTENCE_ENDS = "\n。;"
 

@@ -1,5 +1,8 @@
 """Units, signs, ranges and comparisons: everything around a figure that changes its meaning."""
 
+import re
+
+from tts.normaliser.numbers import MEASURE
 from tts.normaliser.rules import HANZI, NUMBER, NUMERALS, Match, any_of, rule
 
 _UNITS = {
@@ -70,6 +73,20 @@ _RANGE_FROM = (
     rf"(?:(?<=[\d%‰级年月日号时点分秒天米里帕克吨倍成人次夜晚晨午间后{NUMERALS}])|(?<=[\d氏]度))"
 )
 _LARGEST_DENOMINATOR = 10  # 7/15 is more likely a date.
+# No weather has ten thousand of these.
+_SMALL_MEASURE = re.compile(
+    r"(?i)(?:[-~至到][\d,]{1,16})?(?:[毫厘]米|[mc]m|级|度|°|%|百帕|hpa|微克)"
+)
+_LIST_AHEAD = re.compile(r"(?:分别|依次)[^\d，。,;]{0,4}\Z")
+
+
+def _thousands(match: Match) -> str:
+    """1,200米 is one figure, and 50,100毫米 is two."""
+    text, joined = match.string, re.sub("[, ]", "", match[0])
+    too_large = len(joined) > len("1200") and _SMALL_MEASURE.match(text, match.end())
+    is_list = too_large or _LIST_AHEAD.search(text, max(match.start() - 6, 0), match.start())
+    # No figure in a list begins with a zero.
+    return match[0] if is_list and not re.search("[, ]0", match[0]) else joined
 
 
 def _coordinate(match: Match) -> str:
@@ -100,7 +117,9 @@ def _fraction(match: Match) -> str:
 
 
 _FIGURES = (
-    rule(r"(?<![\d.,])[1-9]\d{0,2}(?:,\d{3}){1,4}(?!,?\d)", lambda m: m[0].replace(",", "")),
+    rule(r"(?<![\d.,])[1-9]\d{0,2}(?:,\d{3}){1,4}(?!,?\d)", _thousands),
+    rule(rf"(?<![\d.])(?<!\d )[1-9]\d{{0,2}}(?: \d{{3}}){{1,4}}(?={MEASURE})", _thousands),
+    rule(r"(?<![^\s~(<>≥≤达为约于至到])\.(?=\d)", "0."),
     rule(r"(?<=\d)，(?=000(?!\d))", ""),
     rule(r"(?<![\d-])\d{1,8}(?:-\d{1,8}){2,5}(?![\d°度])", lambda m: m[0].replace("-", "杠")),
     rule(r"(?<![\d.、])(\d\d?)、(\d\d?)(?=级)", _force_pair),
@@ -148,7 +167,7 @@ _SIGNS = (
         _temperature_span,
     ),
     rule(
-        rf"(?<!\d)([-+])({NUMBER})(?=(?:、-{NUMBER})?{_DEGREES})",
+        rf"(?<!\d)([-+])({NUMBER})(?=(?:[、和或]-?{NUMBER}){{0,9}}{_DEGREES})",
         lambda m: _temperature(m[1], m[2]),
     ),
     rule(rf"(?<!\d)(-{NUMBER})--(?=\d)", r"\1到-"),
