@@ -13,6 +13,8 @@ import soundfile
 from tests.support import needs
 from tts import audio
 from tts.chain import SpeechError, VoiceChain, VoiceSpec
+from tts.engines.espeak import Espeak
+from tts.homophones import readings
 from tts.lexicon import Lexicon
 from tts.voices import ENGINES, kokoro_files
 
@@ -48,6 +50,15 @@ def test_the_espeak_voice_in_use_never_switches_to_english():
 
     assert phonemes(ESPEAK.effective_name).strip()
     assert "(en)" not in phonemes(ESPEAK.effective_name)
+
+
+def test_espeak_says_no_character_in_english(monkeypatch, tmp_path):
+    monkeypatch.chdir(tmp_path)  # The engine moves to its data.
+    espeak = Espeak(ESPEAK.effective_name, tmp_path, 1)
+    assert "(en)" in espeak.phonemes("洪水汹涌")
+    every_character = map(chr, range(0x4E00, 0x9FA6))
+    words = ["洪水汹涌", "琼海雄安邛崃", *(each for each in every_character if readings(each))]
+    assert [each for each in words if "(en)" in espeak.phonemes(espeak.in_mandarin(each))] == []
 
 
 def test_speed_changes_how_long_a_clause_takes():

@@ -35,13 +35,14 @@ class Espeak:
         if self._library.espeak_SetVoiceByName(name.encode()):
             raise NoSuchVoiceError
         self._library.espeak_SetParameter(_RATE, round(WORDS_A_MINUTE * speed), 0)
+        self._library.espeak_TextToPhonemes.restype = ctypes.c_char_p
         self._frames = bytearray()
         self._callback = _Callback(self._collect)
         self._library.espeak_SetSynthCallback(self._callback)
 
     def speak(self, words: str) -> bytes:
         self._frames.clear()
-        text = words.encode() + b"\0"
+        text = self.in_mandarin(words).encode() + b"\0"
         size = ctypes.c_size_t(len(text))
         if self._library.espeak_Synth(text, size, 0, _POS_CHARACTER, 0, _CHARS_UTF8, None, None):
             raise RuntimeError("espeak-ng refused the text")
@@ -51,7 +52,24 @@ class Espeak:
             wav.writeframes(self._frames)
         return file.getvalue()
 
+    def in_mandarin(self, words: str) -> str:
+        """Even this voice says the 汹 of 汹涌 and the 琼 of 琼海 in English, unless respelled."""
+        return "".join(_pinyin(each) if "(en)" in self.phonemes(each) else each for each in words)
+
+    def phonemes(self, words: str) -> str:
+        text = ctypes.c_char_p(words.encode())
+        found = self._library.espeak_TextToPhonemes(ctypes.byref(text), _CHARS_UTF8, 0)
+        return bytes(found or b"").decode(errors="replace")
+
     def _collect(self, samples: int | None, count: int, events: int | None) -> int:
         if samples:
             self._frames += ctypes.string_at(samples, count * _SAMPLE_BYTES)
         return 0
+
+
+def _pinyin(character: str) -> str:
+    """It has no rule for -iong, and -ong after j, q or x comes close."""
+    from tts.homophones import readings  # Slow to load, and seldom needed.
+
+    sounds = readings(character)
+    return f" {sounds[0].replace('iong', 'ong')} " if sounds else character
