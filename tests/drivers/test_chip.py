@@ -85,7 +85,7 @@ async def test_every_published_frame_is_produced_and_understood(name):
 
 
 @every_chip
-@pytest.mark.parametrize("echo", [False, True])
+@pytest.mark.parametrize("echo", [False, True, "split"])
 @pytest.mark.parametrize("quirks", [{}, {"accepts_status": "no", "idle_after_stop": "yes"}])
 async def test_long_text_is_said_whole_in_pieces_that_end_at_punctuation(name, echo, quirks):
     speaker, chip = on_a_bus(name, chip_options=quirks, echo=echo)
