@@ -96,8 +96,7 @@ class Session:
     async def _take(self, packet: Packet) -> None:
         xml, convention = "", self._seals.likely(packet)
         try:
-            xml, convention = self._seals.open(packet)
-            self._welcome(packet)
+            xml, convention = self._open(packet)
             await self._act(reading.read(packet.info_type, xml), convention, len(packet.body))
         except Unsealable as error:
             if error.echo == Echo.UNDECRYPTABLE:
@@ -111,14 +110,20 @@ class Session:
             log.exception("Cannot handle a packet of type %r", packet.info_type)
             self._refuse(packet, xml, convention, Refusal(Echo.INVALID, "it is not understood"))
 
-    def _welcome(self, packet: Packet) -> None:
+    def _open(self, packet: Packet) -> tuple[str, Convention]:
+        before = self._seals.convention
+        xml, convention = self._seals.open(packet)
+        if convention != before:
+            self._office.bell.ring()  # for the sender
         self._office.board.alarm(SECRET, None)
-        if self.has_logged_in:
-            return
+        if not self.has_logged_in:
+            self._welcome(packet)
+        return xml, convention
+
+    def _welcome(self, packet: Packet) -> None:
         if packet.receiver != (ours := self._office.site.settings.gateway.code):
             log.warning("TMP addresses us as %r, but our code is set to %s", packet.receiver, ours)
         self._logged_in.set()
-        self._office.bell.ring()  # the sender may have been waiting for the convention
         self._on_login()
 
     async def _act(self, message: reading.Message, convention: Convention, size: int) -> None:

@@ -62,6 +62,7 @@ ALERT_MODES: dict[str, tuple[DeviceType, ...]] = {  # B.4
     "0403": (DeviceType.SPEAKER,),
 }
 _TIME = "%Y%m%d%H%M%S"  # the standard prints hh, but its examples count to 24
+_LATEST = datetime(3000, 1, 1, tzinfo=BEIJING).timestamp()
 
 
 def is_answer(info_type: str) -> bool:
@@ -83,7 +84,9 @@ def format_time(moment: float) -> str:
 def parse_time(text: str) -> float:
     if len(text) != len("yyyyMMddhhmmss") or not text.isdecimal():
         raise ValueError("not yyyyMMddhhmmss")
-    return datetime.strptime(text, _TIME).replace(tzinfo=BEIJING).timestamp()
+    moment = datetime.strptime(text, _TIME).replace(tzinfo=BEIJING).timestamp()
+    # The years 1 and 9999 stand for "always", and would overflow as soon as a day is added.
+    return min(max(moment, 0.0), _LATEST)
 
 
 def new_request_id(platform_code: str, now: float) -> str:
