@@ -21,10 +21,20 @@ class Recording:
     attachments: tuple[str, ...] | None = ()
     # Why the next clause cannot be made.
     trouble: str = ""
+    # A lesser voice stood in, and a better one may yet replace it.
+    provisional: bool = False
 
     @property
     def words(self) -> str:
         return "".join(clause.words for clause in self.clauses)
+
+    @property
+    def is_spoken(self) -> bool:
+        return all(clause.file for clause in self.clauses)
+
+    @property
+    def is_final(self) -> bool:
+        return self.is_spoken and self.attachments is not None and not self.provisional
 
     @property
     def files(self) -> list[str]:

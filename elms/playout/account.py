@@ -1,0 +1,96 @@
+"""One device's account of itself: what it has confirmed, and what ails it."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import replace
+
+from drivers.errors import DeviceError, LinkDown, NoAnswer, SwitchedOff, Unverified
+from elms.model.alert import AlertKey
+from elms.model.delivery import Delivery, Health
+from elms.model.device import DeviceStatus
+from elms.model.playlist import Item
+from elms.playout.journal import Journal
+
+log = logging.getLogger(__name__)
+
+_STATUSES = {
+    LinkDown: DeviceStatus.OFFLINE,
+    NoAnswer: DeviceStatus.NO_ANSWER,
+    SwitchedOff: DeviceStatus.SWITCHED_OFF,
+    Unverified: DeviceStatus.UNVERIFIED,
+}
+
+
+def status_of(error: Exception | None) -> DeviceStatus:
+    if error is None:
+        return DeviceStatus.ONLINE
+    statuses = (status for kind, status in _STATUSES.items() if isinstance(error, kind))
+    return next(statuses, DeviceStatus.FAULT)
+
+
+class Account:
+    """Tells the journal of every change, and of nothing twice."""
+
+    def __init__(self, device_id: str, journal: Journal) -> None:
+        self.device_id = device_id
+        self._journal = journal
+        self._health: Health | None = None
+        # Has a key for each alert in the device's loop, in order.
+        self._deliveries: dict[AlertKey, Delivery | None] = {}
+
+    def expect(self, items: Iterable[Item], earlier: Iterable[Delivery] = ()) -> None:
+        known = {each.key: each for each in earlier} | self._deliveries
+        self._deliveries = {item.key: known.get(item.key) for item in items}
+        if self._health:
+            self._tell(self._health)
+
+    def has_confirmed(self, key: AlertKey) -> bool:
+        delivery = self._deliveries.get(key)
+        return delivery is not None and delivery.confirmed_at is not None
+
+    def settle(self, key: AlertKey, error: Exception | None, plays: int | None = None) -> None:
+        """With no error, the device has confirmed the alert."""
+        now, before = self._journal.clock(), self._deliveries.get(key)
+        after = before or Delivery(key, self.device_id, now)
+        if after.confirmed_at is None:
+            confirmed_at, trouble = (now, "") if error is None else (None, _words(error))
+            after = replace(after, confirmed_at=confirmed_at, trouble=trouble)
+        if plays is not None:
+            after = replace(after, plays=plays, played_at=now)
+        if after != before:
+            self._journal.settled(after)
+        if key in self._deliveries:
+            self._deliveries[key] = after
+
+    def fail_all(self, error: Exception) -> None:
+        for key in self._deliveries:
+            self.settle(key, error)
+
+    def report(self, error: Exception | None) -> None:
+        """The device's state as just found."""
+        status, before = status_of(error), self._health
+        if before and before.status is status:
+            self._tell(replace(before, trouble=_words(error)))
+            return
+        self._log(before, error)
+        self._tell(Health(self.device_id, status, self._journal.clock(), _words(error)))
+
+    def _tell(self, state: Health) -> None:
+        online = state.status is DeviceStatus.ONLINE
+        playing = tuple(filter(self.has_confirmed, self._deliveries)) if online else ()
+        before, self._health = self._health, replace(state, playing=playing)
+        if self._health != before:
+            self._journal.found(self._health, not before or before.status is not state.status)
+
+    def _log(self, before: Health | None, error: Exception | None) -> None:
+        """A loss once and a recovery once, whatever the trouble turns into in between."""
+        was_well = before is None or before.status is DeviceStatus.ONLINE
+        if error is None and not was_well:
+            log.info("Device %s is well again", self.device_id)
+        elif error is not None and was_well:
+            bug = None if isinstance(error, DeviceError) else error
+            log.warning("Device %s: %s", self.device_id, _words(error), exc_info=bug)
+
+
+def _words(error: Exception | None) -> str:
+    return "" if error is None else str(error) or type(error).__name__

@@ -1,0 +1,143 @@
+"""Speaks through one source of sound, for every loudspeaker that hears it."""
+
+import asyncio
+from collections.abc import Coroutine, Mapping, Sequence
+from contextlib import suppress
+
+from drivers.contract import Speaker
+from drivers.links.turns import Urgency
+from elms.model.delivery import Delivery
+from elms.model.device import Device
+from elms.model.playlist import Item
+from elms.playout.account import Account
+from elms.playout.amplifiers import Amplifiers
+from elms.playout.loudspeaker import Loudspeaker
+from elms.playout.pacing import Nap, monotonic
+from elms.playout.player import Player, set_urgency
+from elms.playout.relay import RelayPlayer
+from elms.playout.sounds import Sounds
+from elms.site import Site
+
+
+class Announcer(Player):
+    """Most have one loudspeaker. A sound card with zones, or a multicast group, has several."""
+
+    def __init__(
+        self,
+        site: Site,
+        members: Sequence[tuple[Device, Speaker, Account]],
+        sounds: Sounds,
+        relays: Mapping[str, RelayPlayer],
+    ) -> None:
+        self._sounds, self._amplifiers, self._nap = sounds, Amplifiers(relays), Nap()
+        self._members = {
+            device.id: Loudspeaker(
+                site, device, driver, account, self._nap, self._amplifiers.trouble
+            )
+            for device, driver, account in members
+        }
+        self._source = members[0][1]
+        self._checks = asyncio.TaskGroup()
+        # An earlier run, or a play that failed, may have left it speaking.
+        self._may_be_sounding = True
+
+    def assign(
+        self, device_id: str, items: tuple[Item, ...], earlier: Sequence[Delivery] = ()
+    ) -> None:
+        member = self._members[device_id]
+        if items != member.rounds.items:
+            member.assign(items, earlier)
+            set_urgency(self._source, Urgency.WARNING)
+            self._nap.wake()
+
+    async def run(self) -> None:
+        async with self._checks:
+            while True:
+                if item := self._next_item():
+                    await self._announce(item)
+                else:
+                    self._amplifiers.switch_off()
+                await self._check_those_due()
+                await self._nap.until(self._next_duty())
+
+    async def close(self, for_good: bool) -> None:
+        self._amplifiers.switch_off()
+        for member in self._members.values():
+            member.polls.close()
+        try:
+            await self._silence()
+        finally:
+            for member in self._members.values():
+                await member.driver.close()
+
+    def _next_item(self) -> Item | None:
+        due = (member.rounds.next_item(monotonic()) for member in self._members.values())
+        return max(filter(None, due), key=lambda item: item.rank, default=None)
+
+    def _next_duty(self) -> float:
+        members = self._members.values()
+        return min(min(each.rounds.next_due(), each.polls.due_at) for each in members)
+
+    async def _announce(self, item: Item) -> None:
+        now = monotonic()
+        listeners = [each for each in self._members.values() if each.rounds.is_due(item.key, now)]
+        set_urgency(self._source, Urgency.WARNING)
+        speaking = asyncio.create_task(self._speak(item, listeners))
+        speaking.add_done_callback(lambda _task: self._nap.wake())
+        try:
+            while not speaking.done() and not self._must_stop(item, listeners):
+                await self._nap.until(monotonic() + 60)
+        finally:
+            speaking.cancel()
+            await asyncio.wait([speaking])
+        if speaking.cancelled():
+            await self._silence()
+        elif isinstance(error := speaking.exception(), Exception):
+            for listener in listeners:
+                listener.failed_to_play(item, error)
+            await self._silence()
+        else:
+            await self._count(item, listeners, began_at=speaking.result())
+
+    async def _speak(self, item: Item, listeners: Sequence[Loudspeaker]) -> float:
+        await self._silence()
+        await self._amplifiers.switch_on(each.device for each in listeners)
+        began_at, self._may_be_sounding = monotonic(), True
+        await self._source.play(self._sounds.announcement(item))
+        self._may_be_sounding = False
+        return began_at
+
+    def _must_stop(self, item: Item, listeners: Sequence[Loudspeaker]) -> bool:
+        """A pause, a revoke or a higher priority cuts in. An equal one waits."""
+        if not all(item.key in each.rounds for each in listeners):
+            return True
+        news = (each.rounds.new_items(monotonic()) for each in self._members.values())
+        return any(new.rank > item.rank for items in news for new in items)
+
+    async def _count(self, item: Item, listeners: Sequence[Loudspeaker], began_at: float) -> None:
+        now = monotonic()
+        for each in listeners:
+            unheard = self._amplifiers.trouble(each.device, began_at)
+            await self._start(each.confirm(item, each.rounds.played(item.key, now), unheard))
+
+    async def _check_those_due(self) -> None:
+        for member in self._members.values():
+            if member.polls.due:
+                member.polls.started()
+                if not self._next_item():
+                    set_urgency(member.driver, Urgency.POLL)
+                await self._silence()
+                await self._start(member.check())
+
+    async def _start(self, check: Coroutine[None, None, None]) -> None:
+        """Where many share the sound, one that is slow to answer must not hold the others up."""
+        if self._source.shares_sound:
+            self._checks.create_task(check)
+        else:
+            await check
+
+    async def _silence(self) -> None:
+        if self._may_be_sounding:
+            with suppress(Exception):  # the poll that follows says what is wrong
+                await self._source.stop()
+                self._may_be_sounding = False

@@ -1,0 +1,92 @@
+"""What the devices did, on its way to the store. No device ever waits for the disk."""
+
+import asyncio
+from collections.abc import Collection
+from dataclasses import dataclass, field, replace
+
+from sqlalchemy import Connection
+
+from elms.model.alert import AlertKey
+from elms.model.delivery import Delivery, Health
+from elms.site import Site
+from elms.store import StoreError, deliveries, health
+
+# Lets one commit hold a whole county's answers.
+_GATHER = 0.05
+_RETRY = 1.0
+# Of the history, while the store is away. Deliveries and the latest states are all kept.
+_MOST_CHANGES = 100_000
+
+
+@dataclass
+class _Batch:
+    settled: dict[tuple[AlertKey, str], Delivery] = field(default_factory=dict)
+    latest: dict[str, Health] = field(default_factory=dict)
+    changes: list[Health] = field(default_factory=list)
+    gone: set[str] = field(default_factory=set)
+
+    def add(self, delivery: Delivery) -> None:
+        earlier = self.settled.get((delivery.key, delivery.device_id))
+        if earlier and earlier.confirmed_at is not None:
+            delivery = replace(delivery, confirmed_at=earlier.confirmed_at)
+        self.settled[delivery.key, delivery.device_id] = delivery
+
+    def absorb(self, later: "_Batch") -> None:
+        for delivery in later.settled.values():
+            self.add(delivery)
+        kept = {key: state for key, state in self.latest.items() if key not in later.gone}
+        self.latest = kept | later.latest
+        self.changes = (self.changes + later.changes)[-_MOST_CHANGES:]
+        self.gone |= later.gone
+
+    def save(self, db: Connection, now: float) -> None:
+        if self.gone:
+            health.forget(db, now, self.gone)
+        if self.latest:
+            health.save(db, self.latest.values(), self.changes)
+        deliveries.save(db, self.settled.values())
+
+
+class Journal:
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self.clock = site.clock
+        self._batch = _Batch()
+        self._news = asyncio.Event()
+
+    def settled(self, delivery: Delivery) -> None:
+        self._batch.add(delivery)
+        self._news.set()
+
+    def found(self, state: Health, status_is_new: bool) -> None:
+        self._batch.latest[state.device_id] = state
+        if status_is_new:
+            self._batch.changes.append(state)
+        self._news.set()
+
+    def unwatched(self, device_ids: Collection[str]) -> None:
+        self._batch.absorb(_Batch(gone=set(device_ids)))
+        self._news.set()
+
+    async def run(self) -> None:
+        while True:
+            await self._news.wait()
+            await asyncio.sleep(_GATHER)
+            if not await self.flush():
+                await asyncio.sleep(_RETRY)
+
+    async def flush(self) -> bool:
+        if not self._news.is_set():
+            return True
+        self._news.clear()
+        batch, self._batch = self._batch, _Batch()
+        try:
+            await asyncio.shield(self._site.store.write(batch.save, self.clock()))
+        except StoreError as error:
+            batch.absorb(self._batch)
+            self._batch = batch
+            self._news.set()
+            await self._site.alarm("journal", str(error))
+            return False
+        await self._site.alarm("journal", None)
+        return True

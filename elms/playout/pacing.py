@@ -1,0 +1,94 @@
+"""When to ask a device again, and sleeping until then. All on the event loop's clock."""
+
+import asyncio
+import math
+import random
+
+from drivers.contract import Driver
+
+# The longest wait for a device that has a warning to get, or to be rid of.
+URGENT_RETRY = 3.0
+
+
+def monotonic() -> float:
+    return asyncio.get_running_loop().time()
+
+
+def back_off(failures: int, longest: float) -> float:
+    """Nothing after none, then 1, 2, 4 ... seconds."""
+    return min(2.0 ** min(failures - 1, 16), longest) if failures else 0
+
+
+class Nap:
+    """A sleep that can be cut short, light enough for ten thousand devices to wake at once."""
+
+    def __init__(self) -> None:
+        self._woken = False
+        self._sleeper: asyncio.Future[None] | None = None
+
+    def wake(self) -> None:
+        self._woken = True
+        if self._sleeper and not self._sleeper.done():
+            self._sleeper.set_result(None)
+
+    async def until(self, moment: float) -> None:
+        """Ends at once if it was woken since it last ended."""
+        if not self._woken:
+            loop = asyncio.get_running_loop()
+            self._sleeper = loop.create_future()
+            timer = loop.call_at(moment, self.wake)
+            try:
+                await self._sleeper
+            finally:
+                timer.cancel()
+        self._woken = False
+
+
+class Polls:
+    """Steady while a device is well, backing off while it is not, and early if its link stirs."""
+
+    def __init__(self, driver: Driver, interval: float, nap: Nap) -> None:
+        self.due_at = -math.inf
+        self._interval, self._nap = interval, nap
+        self._link = driver.port.link if driver.port else None
+        self.failing = False
+        self._failures = 0
+        self._hang_ups = 0
+        self._hung_up = False
+        if self._link:
+            self._link.watchers.append(self._link_stirred)
+
+    def close(self) -> None:
+        if self._link:
+            self._link.watchers.remove(self._link_stirred)
+
+    @property
+    def due(self) -> bool:
+        return monotonic() >= self.due_at
+
+    def started(self) -> None:
+        self._hang_ups = self._hang_ups + 1 if self._hung_up else 0
+        self._hung_up = False
+        # Devices that started together drift apart, and so spread the load.
+        self.due_at = monotonic() + self._interval * random.uniform(0.8, 1)
+
+    def went_well(self) -> None:
+        self.failing, self._failures = False, 0
+
+    def stumbled(self) -> None:
+        """One lost frame is no outage: ask again at once before saying so."""
+        self.failing, self.due_at = True, monotonic()
+
+    def failed(self, urgent: bool) -> None:
+        self.failing, self._failures = True, self._failures + 1
+        longest = min(URGENT_RETRY, self._interval) if urgent else self._interval
+        self.due_at = monotonic() + back_off(self._failures, longest)
+
+    def hasten(self, delay: float = 0) -> None:
+        self.due_at = min(self.due_at, monotonic() + delay)
+        self._nap.wake()
+
+    def _link_stirred(self) -> None:
+        # Some controllers hang up after every answer, and are none the worse for it.
+        self._hung_up = not (self._link and self._link.is_open)
+        self.hasten(back_off(self._hang_ups, self._interval) if self._hung_up else 0)

@@ -1,0 +1,161 @@
+"""Follows the playlists and the device list, and hands each player what is due now."""
+
+import asyncio
+import logging
+import math
+import resource
+from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import suppress
+
+from sqlalchemy import Connection
+
+from drivers.errors import DeviceError
+from drivers.links.pool import Links
+from elms.model.delivery import Delivery
+from elms.model.device import Device, DeviceType
+from elms.model.playlist import Item, Playlist
+from elms.model.role import Role
+from elms.playout.journal import Journal
+from elms.playout.pacing import Nap, monotonic
+from elms.playout.roster import Roster
+from elms.playout.sounds import Sounds
+from elms.site import Site, keep_doing
+from elms.store import StoreError, deliveries, devices, facts, playlists, recordings
+
+log = logging.getLogger(__name__)
+
+# The wall clock may jump, so we never sleep on it for longer.
+_TICK = 1.0
+_WAIT_FOR_PLAN = 10.0
+_LISTEN_AGAIN = 5.0
+
+
+async def serve(site: Site, links: Links | None = None) -> None:
+    _allow_many_sockets()
+    alarms: asyncio.Queue[tuple[str, str | None]] = asyncio.Queue()
+    links = links or Links(dial_in=site.settings.dtu, alarm=lambda *it: alarms.put_nowait(it))
+    journal = Journal(site)
+    await _wait_for_plan(site)
+    try:
+        async with asyncio.TaskGroup() as tasks:
+            playout = Playout(site, links, journal, tasks)
+            for job in _listen(site, links), journal.run(), playout.run():
+                tasks.create_task(job)
+            while True:
+                await site.alarm(*await alarms.get())
+    finally:
+        await links.close()
+        await journal.flush()
+
+
+class Playout:
+    def __init__(
+        self, site: Site, links: Links, journal: Journal, tasks: asyncio.TaskGroup
+    ) -> None:
+        self._site, self._tasks = site, tasks
+        self._sounds = Sounds(site.settings.audio_folder)
+        self._roster = Roster(site, links, journal, self._sounds, tasks)
+        self._playlists: dict[str, Playlist] = {}
+        self._fleet_version: int | None = None
+        self._fleets: asyncio.Queue[list[Device]] = asyncio.Queue()
+        self._earlier: Mapping[str, list[Delivery]] = {}
+        self._nap = Nap()
+        self._holds = math.inf, math.inf
+
+    async def run(self) -> None:
+        """Three loops, so that a warning ends on time even while the store is away."""
+        self._tasks.create_task(self._keep_time())
+        self._tasks.create_task(self._follow_fleet())
+        try:
+            with self._site.store.bell(Role.PLAYOUT) as bell:
+                await keep_doing(self._follow_store, bell)
+        finally:
+            await self._roster.close()
+
+    async def _follow_store(self) -> None:
+        store = self._site.store
+        current, fleet = await store.read(self._news)
+        if current.keys() != self._playlists.keys():
+            self._playlists = current
+            self._assign()
+            self._sounds.want(self._spoken_items())
+            self._nap.wake()
+        if fleet:
+            if self._fleet_version is None:
+                self._earlier = await store.read(self._plays_so_far)
+            self._fleet_version = fleet[0]
+            self._fleets.put_nowait(fleet[1])
+        if unfinished := self._sounds.unfinished:
+            self._sounds.update(await store.read(recordings.get_many, unfinished))
+
+    def _news(self, db: Connection) -> tuple[dict[str, Playlist], tuple[int, list[Device]] | None]:
+        return playlists.current(db, self._playlists), devices.newer_than(db, self._fleet_version)
+
+    def _spoken_items(self) -> set[Item]:
+        spoken = (it for it in self._playlists.values() if it.device_type is DeviceType.SPEAKER)
+        return {entry.item for playlist in spoken for entry in playlist.entries}
+
+    def _plays_so_far(self, db: Connection) -> Mapping[str, list[Delivery]]:
+        by_device = defaultdict(list)
+        for item in self._spoken_items():
+            for delivery in deliveries.of(db, item.key):
+                by_device[delivery.device_id].append(delivery)
+        return by_device
+
+    async def _follow_fleet(self) -> None:
+        while True:
+            await self._roster.follow(await self._fleets.get())
+            self._assign(self._earlier)
+            self._earlier = {}
+
+    async def _keep_time(self) -> None:
+        while True:
+            since, until = self._holds
+            if not since <= self._site.clock() < until:
+                self._assign()
+            await self._nap.until(monotonic() + min(self._holds[1] - self._site.clock(), _TICK))
+
+    def _assign(self, earlier: Mapping[str, list[Delivery]] | None = None) -> None:
+        now, earlier = self._site.clock(), earlier or {}
+        due: dict[str, tuple[Item, ...]] = {}
+        for playlist in self._playlists.values():
+            due |= dict.fromkeys(playlist.device_ids, playlist.at(now))
+        for device_id, player in self._roster.players.items():
+            player.assign(device_id, due.get(device_id, ()), earlier.get(device_id, ()))
+        changes = (playlist.next_change(now) for playlist in self._playlists.values())
+        self._holds = now, min(changes, default=math.inf)
+
+
+async def _listen(site: Site, links: Links) -> None:
+    """A port that is taken costs the modems their calls, and no other device anything."""
+    while True:
+        try:
+            await links.start()
+        except (OSError, DeviceError) as error:
+            await site.alarm("dial-in", str(error))
+            await asyncio.sleep(_LISTEN_AGAIN)
+        else:
+            return await site.alarm("dial-in", None)
+
+
+async def _wait_for_plan(site: Site) -> None:
+    """The stored playlists may be older than a revoke that came just before the restart."""
+    needed = None
+    with suppress(TimeoutError):
+        async with asyncio.timeout(_WAIT_FOR_PLAN):
+            while True:
+                with suppress(StoreError):
+                    if needed is None:
+                        needed = await site.store.read(facts.ALERTS_VERSION.get)
+                    if await site.store.read(facts.PLANNED_VERSION.get) >= needed:
+                        return
+                await asyncio.sleep(0.05)
+    log.warning("The scheduler is away, so the last playlists are played")
+
+
+def _allow_many_sockets() -> None:
+    """Each screen on TCP keeps one open, and the usual allowance is 1,024."""
+    _soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (hard, hard))

@@ -1,0 +1,129 @@
+"""Keeps a relay board's channels on while speech needs them, and off at all other times."""
+
+import asyncio
+import math
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+
+from drivers.contract import Relay
+from drivers.links.turns import Urgency
+from elms.model.delivery import Delivery
+from elms.model.playlist import Item
+from elms.playout.account import Account
+from elms.playout.pacing import Nap, Polls, monotonic
+from elms.playout.player import Player, set_urgency
+
+# A board with a timer switches off this long after it last heard from us.
+_HOLD = 30.0
+_RENEWALS_PER_HOLD = 3
+
+
+class RelayPlayer(Player):
+    """Touches only the channels that a loudspeaker names: the others may be somebody else's."""
+
+    def __init__(self, relay: Relay, account: Account, poll_interval: float) -> None:
+        self._relay, self._account = relay, account
+        self._nap = Nap()
+        self._polls = Polls(relay, poll_interval, self._nap)
+        self._busy = asyncio.Lock()
+        self._users: Counter[int] = Counter()
+        # As read back from the board. None where we do not know.
+        self._is_on: dict[int, bool | None] = {}
+        self._on_since: dict[int, float] = {}
+        self._renew_at = math.inf
+        self.error: Exception | None = None
+
+    def assign(
+        self, device_id: str, items: tuple[Item, ...], earlier: Sequence[Delivery] = ()
+    ) -> None:
+        """A relay plays nothing of its own."""
+
+    def look_after(self, channels: Iterable[int]) -> None:
+        """Each is switched off first: a crash may have left it on."""
+        self._is_on = dict.fromkeys(channels) | self._is_on
+        self._nap.wake()
+
+    def claim(self, channel: int) -> None:
+        self._users[channel] += 1
+        self._is_on.setdefault(channel, None)
+
+    def release(self, channel: int) -> None:
+        self._users -= Counter([channel])
+        self._nap.wake()
+
+    def on_since(self, channel: int) -> float:
+        """Since when it has been on without a break or a doubt."""
+        return self._on_since.get(channel, math.inf)
+
+    async def run(self) -> None:
+        while True:
+            if self._polls.due or monotonic() >= self._switch_at():
+                await self.attend()
+            else:
+                await self._nap.until(min(self._polls.due_at, self._switch_at()))
+
+    async def close(self, for_good: bool) -> None:
+        self._polls.close()
+        self._users.clear()
+        try:
+            await self._switch()
+        finally:
+            await self._relay.close()
+
+    async def attend(self) -> None:
+        """Never raises: see `error`."""
+        set_urgency(self._relay, Urgency.WARNING if self._wrong() or self._users else Urgency.POLL)
+        async with self._busy:
+            try:
+                if not self._polls.failing:
+                    with suppress(Exception):  # one lost frame is no outage
+                        await self._converge()
+                        return
+                await self._converge()
+            except Exception as error:
+                self.error = error
+                self._polls.failed(urgent=bool(self._wrong() or self._users))
+                self._forget(self._is_on)
+            finally:
+                self._nap.wake()
+                self._account.report(self.error)
+
+    def _switch_at(self) -> float:
+        if self._polls.failing:
+            return math.inf
+        return -math.inf if self._wrong() else self._renew_at
+
+    def _wrong(self) -> list[int]:
+        return [each for each, on in self._is_on.items() if on is not (each in self._users)]
+
+    def _forget(self, channels: Iterable[int]) -> None:
+        for channel in list(channels):
+            self._is_on[channel] = None
+            self._on_since.pop(channel, None)
+
+    async def _converge(self) -> None:
+        if self._polls.due and not self._wrong():
+            self._polls.started()
+            if not await self._relay.poll():
+                self._forget(self._is_on)
+        await self._switch()
+        self.error = None
+        self._polls.went_well()
+
+    async def _switch(self) -> None:
+        hold, now = min(_HOLD, self._relay.longest_hold) or None, monotonic()
+        renewed = list(self._users) if now >= self._renew_at else []
+        # Off before on, so that two zones are never joined by mistake.
+        for channel in sorted({*self._wrong(), *renewed}, key=self._users.__contains__):
+            on, since = channel in self._users, self._on_since.get(channel)
+            if channel not in renewed or not on:
+                self._forget([channel])
+            await self._relay.switch(channel, on, hold=hold if on else None)
+            self._is_on[channel] = on
+            if on:
+                self._on_since[channel] = monotonic() if since is None else since
+        if not (hold and self._users):
+            self._renew_at = math.inf
+        elif renewed or self._renew_at == math.inf:
+            self._renew_at = now + hold / _RENEWALS_PER_HOLD

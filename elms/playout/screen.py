@@ -1,0 +1,174 @@
+"""Keeps one screen showing what it should, through revokes, outages and power cuts alike."""
+
+import math
+from collections.abc import Callable, Sequence
+from gettext import gettext as _
+
+from drivers.contract import Level, Page, Screen
+from drivers.errors import DeviceFault, LinkDown, NoAnswer, SwitchedOff
+from drivers.links.turns import Urgency
+from elms.model.delivery import Delivery
+from elms.model.playlist import Item
+from elms.playout.account import Account
+from elms.playout.carousel import Carousel, Slide
+from elms.playout.pacing import Nap, Polls, monotonic
+from elms.playout.player import Player, set_urgency, turn_of
+from elms.site import Site
+
+# A controller's own timer counts only so far. Written again, it can end a long warning too.
+_REWRITE_AFTER = 3600
+
+
+class ScreenPlayer(Player):
+    def __init__(
+        self,
+        site: Site,
+        screen: Screen,
+        account: Account,
+        poll_interval: float,
+        paginate: Callable[[str], Sequence[str]],
+    ) -> None:
+        self._screen, self._account, self._clock = screen, account, site.clock
+        self._reading_speed = site.settings.playing.reading_speed
+        self._paginate = paginate
+        self._carousel = Carousel(self._pages_of, self._reading_speed)
+        self._nap = Nap()
+        self._polls = Polls(screen, poll_interval, self._nap)
+        # What we last put there, and whether we can trust that it is still so.
+        self._written: Slide | None = None
+        self._written_at = -math.inf
+        self._in_doubt = True
+        # It answered our last request. If not, it is only tried again when a poll is due.
+        self._answering = False
+        # It takes our text, but says that nobody can read it.
+        self._fault: Exception | None = None
+        self._has_news = False
+
+    def assign(
+        self, device_id: str, items: tuple[Item, ...], earlier: Sequence[Delivery] = ()
+    ) -> None:
+        if items != self._carousel.items:
+            self._carousel.assign(items)
+            self._account.expect(items)
+            self._has_news = True
+            set_urgency(self._screen, Urgency.WARNING)
+            if not self._answering:
+                self._polls.hasten()
+            self._nap.wake()
+
+    async def run(self) -> None:
+        while True:
+            if self._polls.due or monotonic() >= self._write_at():
+                await self._attend()
+            else:
+                await self._nap.until(min(self._polls.due_at, self._write_at()))
+
+    async def close(self, for_good: bool) -> None:
+        """While the gateway restarts, a warning is better left up."""
+        self._polls.close()
+        try:
+            if for_good:
+                await self._screen.clear()
+        finally:
+            await self._screen.close()
+
+    def _pages_of(self, text: str) -> Sequence[str]:
+        try:
+            return self._paginate(text) or [""]
+        except Exception:  # one text that a driver chokes on fails alone, in `_show`
+            return [""]
+
+    def _write_at(self) -> float:
+        if not self._answering:
+            return math.inf
+        slide = self._carousel.due(monotonic())
+        if slide is None:
+            return -math.inf if self._in_doubt or self._written else math.inf
+        if self._in_doubt or slide is not self._written:
+            return self._written_at + self._screen.refresh_interval
+        return min(self._carousel.next_change, self._written_at + _REWRITE_AFTER)
+
+    async def _attend(self) -> None:
+        routine = Urgency.ROUTINE if monotonic() >= self._write_at() else Urgency.POLL
+        set_urgency(self._screen, Urgency.WARNING if self._has_news else routine)
+        try:
+            # What to write is decided only once the link is ours: a revoke may come meanwhile.
+            async with turn_of(self._screen):
+                await self._converge()
+        except Exception as error:
+            self._failed(error)
+
+    async def _converge(self) -> None:
+        if self._polls.due and monotonic() < self._write_at():
+            await self._poll()
+        if monotonic() >= self._write_at():
+            self._has_news = False
+            await self._write(self._carousel.due(monotonic()))
+        if not self._in_doubt and self._carousel.due(monotonic()) is self._written:
+            self._has_news = False
+        self._conclude()
+
+    async def _poll(self) -> None:
+        self._polls.started()
+        had_fault, self._fault = self._fault, None
+        try:
+            intact = await self._screen.poll()
+        except (LinkDown, NoAnswer):
+            raise
+        except Exception as fault:
+            self._fault, intact = fault, True
+            self._polls.failed(urgent=bool(self._carousel.items))
+        if had_fault and not self._fault:
+            self._carousel.start_over()
+        self._in_doubt |= not intact
+        self._answering = True
+
+    async def _write(self, slide: Slide | None) -> None:
+        self._in_doubt = True
+        if slide is None:
+            await self._screen.clear()
+        else:
+            self._written = slide
+            await self._show(slide)
+            self._written_at = monotonic()
+            self._carousel.shown(slide, self._written_at)
+            if slide.is_last and not self._fault:
+                self._account.settle(slide.item.key, None)
+        self._written, self._in_doubt = slide, False
+
+    async def _show(self, slide: Slide) -> None:
+        item = slide.item
+        try:
+            if not slide.text:
+                raise DeviceFault(_("this screen can show nothing of the text"))
+            seconds, left = slide.seconds(self._reading_speed), item.ends_at - self._clock()
+            await self._screen.show(Page(slide.text, Level(item.level), seconds, max(left, 1)))
+        except SwitchedOff as fault:
+            self._fault = fault
+            self._polls.failed(urgent=True)
+        except (LinkDown, NoAnswer):
+            raise
+        except Exception:
+            self._carousel.skip()
+            raise
+
+    def _conclude(self) -> None:
+        if self._fault:
+            self._account.fail_all(self._fault)
+        elif self._in_doubt:
+            return  # it answers, but has yet to show that it takes our text
+        else:
+            self._polls.went_well()
+        self._account.report(self._fault)
+
+    def _failed(self, error: Exception) -> None:
+        self._answering, self._in_doubt = False, True
+        urgent = bool(self._carousel.items or self._written)
+        if not self._polls.failing:
+            self._has_news = urgent
+            self._polls.stumbled()
+            return
+        self._has_news = False
+        self._polls.failed(urgent)
+        self._account.fail_all(error)
+        self._account.report(error)
