@@ -1,0 +1,1 @@
+"""Records what the loudspeakers are to say, the most urgent first, a clause at a time."""
