@@ -20,6 +20,7 @@ from elms.config.values import (
     OneOrMany,
     PlatformCode,
     Section,
+    Url,
 )
 from elms.formats.qxt625.ciphers import CipherName
 from elms.formats.qxt625.codes import PLATFORM_CODE
@@ -171,12 +172,22 @@ class AlertFileSettings(Section):
     timeout: Number = Field(default=30, gt=0, le=600)
 
 
+class AlarmSettings(Section):
+    # It often holds a token, so it is shown nowhere.
+    webhook: Url | None = Field(default=None, repr=False)
+    low_disk_mb: Integer = Field(default=500, ge=0)
+    # Both must be reached.
+    offline_percent: Number = Field(default=20, gt=0, le=100)
+    offline_devices: Integer = Field(default=3, ge=1)
+
+
 class Settings(Section):
     gateway: GatewaySettings
     platform: PlatformSettings | None = None
     playing: PlayingSettings = PlayingSettings()
     speech: SpeechSettings = SpeechSettings()
     alert_file: AlertFileSettings = AlertFileSettings()
+    alarms: AlarmSettings = AlarmSettings()
     dtu: DialInSettings | None = None
     # Each driver checks its own table.
     drivers: dict[str, dict[str, Any]] = Field(default_factory=dict)

@@ -63,6 +63,12 @@ def _fingerprint(value: str) -> str:
     return digits
 
 
+def _url(value: str) -> str:
+    if not re.fullmatch(r"https?://[^\s/@]+(/[!-~]*)?", value):
+        raise ValueError(_("must be an address that starts with http:// or https://"))
+    return value
+
+
 def _file(value: object, info: ValidationInfo) -> Path:
     text = str(value).strip() if isinstance(value, str | Path) else ""
     if not text or "\0" in text:
@@ -89,6 +95,7 @@ Number = Annotated[float, BeforeValidator(_number)]
 PlatformCode = Annotated[str, PlainValidator(_platform_code)]
 AreaCode = Annotated[str, PlainValidator(lambda value: checked_code(str(plain(value))))]
 Host = Annotated[str, AfterValidator(_host)]
+Url = Annotated[str, AfterValidator(_url)]
 Fingerprint = Annotated[str, AfterValidator(_fingerprint)]
 # Relative to the settings file.
 File = Annotated[Path, PlainValidator(_file)]

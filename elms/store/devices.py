@@ -22,6 +22,11 @@ def get(db: Connection, device_id: str) -> Device | None:
     return _device(row) if row else None
 
 
+def get_many(db: Connection, device_ids: Collection[str]) -> list[Device]:
+    queries = (select(devices).where(devices.c.id.in_(batch)) for batch in in_batches(device_ids))
+    return [_device(row) for query in queries for row in db.execute(query)]
+
+
 def newer_than(db: Connection, version: int | None) -> tuple[int, list[Device]] | None:
     """The list and its version, unless the caller has that version already."""
     current = facts.FLEET_VERSION.get(db)

@@ -60,3 +60,5 @@ LOGINS = Fact("logins", Logins, Logins())
 # Seconds by which TMP's clock is ahead of ours; 0 while the two agree well enough.
 CLOCK_OFFSET = Fact("clock_offset", float, 0.0)
 SPEAKING = Fact[Speaking | None]("speaking", Speaking | None, None)
+# The alarms that the webhook has been told of, with their messages.
+ALARMS_TOLD = Fact[dict[str, str]]("alarms_told", dict[str, str], {})

@@ -1,9 +1,10 @@
 """The state of each device as playout last found it. No row means that we do not know."""
 
+from collections import Counter
 from collections.abc import Collection
 from typing import Any
 
-from sqlalchemy import Connection, Row, delete, insert, literal, null, select
+from sqlalchemy import Connection, Row, delete, func, insert, literal, null, select
 
 from elms.model.alert import AlertKey
 from elms.model.delivery import Health
@@ -17,6 +18,11 @@ from elms.store.tables import health, status_changes
 
 def every(db: Connection) -> dict[str, Health]:
     return {row.device_id: _health(row) for row in db.execute(select(health))}
+
+
+def by_status(db: Connection) -> Counter[DeviceStatus]:
+    rows = db.execute(select(health.c.status, func.count()).group_by(health.c.status))
+    return Counter({DeviceStatus(status): count for status, count in rows})
 
 
 def save(db: Connection, latest: Collection[Health], changes: Collection[Health] = ()) -> None:

@@ -1,0 +1,52 @@
+"""Fills the outbox, keeps watch, and clears out what is old."""
+
+import asyncio
+from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from functools import partial
+
+from elms.model.role import Role
+from elms.model.times import DAY
+from elms.reporter import counts, watch
+from elms.reporter.status import StatusReporter
+from elms.reporter.webhook import Webhook
+from elms.site import Site, keep_doing
+from elms.store import StoreError, pruning
+from elms.store.statements import in_batches
+
+# While a warning is going out, the processor is better spent on that than on counting.
+_BREATHER = 0.25
+_COUNTS_PER_COMMIT = 20
+
+
+async def serve(site: Site) -> None:
+    async with asyncio.TaskGroup() as tasks:
+        tasks.create_task(_every(15, partial(watch.check_disk, site)))
+        tasks.create_task(_every(15, partial(watch.check_devices, site)))
+        tasks.create_task(_every(6 * 3600, partial(_prune, site)))
+        if url := site.settings.alarms.webhook:
+            tasks.create_task(_every(2, Webhook(site, url).step))
+        with site.store.bell(Role.REPORTER) as bell:
+            await keep_doing(partial(_report, site, StatusReporter(site.store)), bell)
+
+
+async def _report(site: Site, status: StatusReporter) -> None:
+    await asyncio.sleep(_BREATHER)
+    for part in in_batches(await site.store.read(counts.ripe, site.clock()), _COUNTS_PER_COMMIT):
+        await site.store.write(counts.report, part, site.settings, site.clock())
+    if site.settings.platform:
+        await status.step(asyncio.get_running_loop().time())
+
+
+async def _prune(site: Site) -> None:
+    wanted = site.clock() - site.settings.gateway.keep_days * DAY
+    before = await site.store.read(pruning.safe_limit, wanted)
+    while await site.store.write(pruning.remove_some, before):
+        await asyncio.sleep(_BREATHER)
+
+
+async def _every(seconds: float, job: Callable[[], Awaitable[None]]) -> None:
+    while True:
+        with suppress(StoreError):  # the main loop says so
+            await job()
+        await asyncio.sleep(seconds)
