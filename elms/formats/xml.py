@@ -17,6 +17,8 @@ _SLIPS = re.compile(
     r"|(?P<ampersand>&(?!#?\w+;))",
     re.DOTALL,
 )
+# Every closing tag counts as one. Past this it is garbage, and is refused without more ado.
+_MOST_SLIPS = 100_000
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -30,7 +32,7 @@ def parse(text: str) -> Element:
     try:
         return _parse_strictly(text)
     except BadXml:
-        return _parse_strictly(_SLIPS.sub(_mended, text))
+        return _parse_strictly(_SLIPS.sub(_mended, text, count=_MOST_SLIPS))
 
 
 def _parse_strictly(text: str) -> Element:
