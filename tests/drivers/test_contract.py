@@ -65,7 +65,7 @@ class Trial:
         async with asyncio.timeout(PATIENCE):
             while True:
                 before = len(self.emulator.history)
-                with suppress(*UNREACHED):
+                with suppress(DeviceError):
                     await self.deliver(number)
                     break
                 await asyncio.sleep(0.1)
