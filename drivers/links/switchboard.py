@@ -58,7 +58,7 @@ class Switchboard:
         self._most_unregistered = min(settings.max_unregistered, spare)
         self._most_registered = room - self._most_unregistered
         if self._most_registered < settings.max_connections:
-            log.warning("The limit on open files allows only %d callers", self._most_registered)
+            log.info("The limit on open files allows only %d callers", self._most_registered)
 
     def close(self) -> None:
         if self._server:
