@@ -85,6 +85,13 @@ async def test_a_full_report_is_asked_for_at_each_login_and_on_learning_gbk(tmp_
         assert await asked() == 3
 
 
+async def test_a_gbk_platform_takes_the_status_that_was_sent_before_we_knew(tmp_path):
+    async with rigged(tmp_path, convention=Convention(charset="gbk")) as (rig, tmp):
+        rig.queue_status(1)
+        await eventually(lambda: not rig.read(outbox.waiting))
+        assert tmp.devices["0201000001"].address != "城关镇"
+
+
 async def test_an_unanswered_report_backs_off_with_an_alarm(tmp_path):
     async with rigged(tmp_path) as (rig, tmp):
         packets = noting(tmp, lambda _reports: None)

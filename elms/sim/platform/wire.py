@@ -54,7 +54,8 @@ class Wire:
         plain = padded[: -padded[-1]] if padded else b""
         if _md5(plain) != packet[19:HEADER_SIZE]:
             raise ValueError("the MD5 does not match")
-        return packet[12:17].decode(), plain.decode(self._convention.charset)
+        # As in Java. A gateway cannot know the character set until it has been sent Chinese.
+        return packet[12:17].decode(), plain.decode(self._convention.charset, "replace")
 
     def _armoured(self, sealed: bytes) -> bytes:
         if self._convention.armour == "base64":
