@@ -12,10 +12,10 @@ from elms.model.delivery import Audience
 from elms.model.role import Role
 from elms.model.times import in_beijing
 from elms.scheduler.plan import Plan, plan
-from elms.scheduler.targeting import Targeting
 from elms.site import Site, keep_doing
 from elms.store import alerts, devices, facts, playlists, tallies
 from elms.store.wake import Bell
+from elms.targeting import Targeting
 
 
 async def serve(site: Site) -> None:

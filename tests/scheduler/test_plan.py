@@ -18,7 +18,7 @@ from elms.model.alert import (
 from elms.model.device import DeviceType
 from elms.model.times import DAY, DailyHours
 from elms.scheduler.plan import plan
-from elms.scheduler.targeting import Targeting
+from elms.targeting import Targeting
 from tests.support.site import HOUR, NOON, a_device, an_alert
 
 LED, SPEAKER = DeviceType.LED, DeviceType.SPEAKER

@@ -4,7 +4,7 @@ from elms.config.sections import PlayingSettings
 from elms.model.alert import Status
 from elms.model.area import Area
 from elms.model.device import DeviceType
-from elms.scheduler.targeting import Targeting
+from elms.targeting import Targeting
 from tests.support.site import a_device, an_alert
 
 SQUARE = ((114.0, 31.0), (115.0, 31.0), (115.0, 32.0), (114.0, 32.0), (114.0, 31.0))
