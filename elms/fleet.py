@@ -20,6 +20,8 @@ DriverSettings = Mapping[str, Mapping[str, Any]]
 
 # The unit that every controller of a make answers to, whatever its own.
 _ANY_UNIT = {"onbon-bx": 0xFFFE, "cpower": 0xFF}
+# Each would take another's frames for its own.
+_SPEECH_CHIPS = dict.fromkeys(["syn6288", "syn6658", "xfs5152"], "speech chip")
 _SPEAKER_OPTIONS = ("amplifier", "zone", "warm_up")
 
 
@@ -114,7 +116,9 @@ def _protocol_of(device: Device) -> str:
 
     So an Onbon card and a Modbus board may both be unit 1, but not a Modbus screen and relay.
     """
-    return "modbus" if "modbus" in device.driver else device.driver
+    return (
+        "modbus" if "modbus" in device.driver else _SPEECH_CHIPS.get(device.driver, device.driver)
+    )
 
 
 def _wire_of(driver: Driver) -> str:

@@ -1,8 +1,9 @@
 """Speaks through one source of sound, for every loudspeaker that hears it."""
 
 import asyncio
-from collections.abc import Coroutine, Mapping, Sequence
+from collections.abc import Callable, Coroutine, Mapping, Sequence
 from contextlib import suppress
+from typing import TypeVar
 
 from drivers.contract import Speaker
 from drivers.links.turns import Urgency
@@ -17,6 +18,8 @@ from elms.playout.player import Player, set_urgency
 from elms.playout.relay import RelayPlayer
 from elms.playout.sounds import Sounds
 from elms.site import Site
+
+T = TypeVar("T")
 
 
 class Announcer(Player):
@@ -38,6 +41,7 @@ class Announcer(Player):
         }
         self._source = members[0][1]
         self._checks = asyncio.TaskGroup()
+        self._assignments = 0
         # An earlier run, or a play that failed, may have left it speaking.
         self._may_be_sounding = True
 
@@ -47,8 +51,12 @@ class Announcer(Player):
         member = self._members[device_id]
         if items != member.rounds.items:
             member.assign(items, earlier)
+            self._assignments += 1
             set_urgency(self._source, Urgency.WARNING)
             self._nap.wake()
+
+    def look_again(self, device_id: str) -> None:
+        self._members[device_id].polls.hasten()
 
     async def run(self) -> None:
         async with self._checks:
@@ -82,14 +90,8 @@ class Announcer(Player):
         now = monotonic()
         listeners = [each for each in self._members.values() if each.rounds.is_due(item.key, now)]
         set_urgency(self._source, Urgency.WARNING)
-        speaking = asyncio.create_task(self._speak(item, listeners))
-        speaking.add_done_callback(lambda _task: self._nap.wake())
-        try:
-            while not speaking.done() and not self._must_stop(item, listeners):
-                await self._nap.until(monotonic() + 60)
-        finally:
-            speaking.cancel()
-            await asyncio.wait([speaking])
+        speech = self._speak(item, listeners)
+        speaking = await self._unless(speech, lambda: self._must_stop(item, listeners))
         if speaking.cancelled():
             await self._silence()
         elif isinstance(error := speaking.exception(), Exception):
@@ -109,8 +111,9 @@ class Announcer(Player):
 
     def _must_stop(self, item: Item, listeners: Sequence[Loudspeaker]) -> bool:
         """A pause, a revoke or a higher priority cuts in. An equal one waits."""
-        if not all(item.key in each.rounds for each in listeners):
-            return True
+        return not all(item.key in each.rounds for each in listeners) or self._is_outranked(item)
+
+    def _is_outranked(self, item: Item) -> bool:
         news = (each.rounds.new_items(monotonic()) for each in self._members.values())
         return any(new.rank > item.rank for items in news for new in items)
 
@@ -118,23 +121,47 @@ class Announcer(Player):
         now = monotonic()
         for each in listeners:
             unheard = self._amplifiers.trouble(each.device, began_at)
-            await self._start(each.confirm(item, each.rounds.played(item.key, now), unheard))
+            confirm = each.confirm(item, each.rounds.played(item.key, now), unheard)
+            await self._ask(confirm, lambda: self._is_outranked(item))
 
     async def _check_those_due(self) -> None:
+        assigned = self._assignments
         for member in self._members.values():
             if member.polls.due:
                 member.polls.started()
                 if not self._next_item():
                     set_urgency(member.driver, Urgency.POLL)
-                await self._silence()
-                await self._start(member.check())
+                await self._ask(self._check(member), lambda: self._assignments != assigned)
 
-    async def _start(self, check: Coroutine[None, None, None]) -> None:
-        """Where many share the sound, one that is slow to answer must not hold the others up."""
+    async def _check(self, member: Loudspeaker) -> None:
+        try:
+            if not self._source.shares_sound:
+                await self._silence()
+            await member.check()
+        except asyncio.CancelledError:
+            member.polls.hasten()
+            raise
+
+    async def _ask(self, check: Coroutine[None, None, None], give_up: Callable[[], bool]) -> None:
+        """A loudspeaker that is slow to answer holds up neither a warning nor its neighbours."""
         if self._source.shares_sound:
             self._checks.create_task(check)
         else:
-            await check
+            await self._unless(check, give_up)
+
+    async def _unless(
+        self, job: Coroutine[None, None, T], stop: Callable[[], bool]
+    ) -> asyncio.Task[T]:
+        """Runs `job` to its end, or cancels it as soon as `stop` says so."""
+        task = asyncio.create_task(job)
+        task.add_done_callback(lambda _task: self._nap.wake())
+        try:
+            while not task.done() and not stop():
+                await self._nap.until(monotonic() + 60)
+        finally:
+            task.cancel()
+            await asyncio.wait([task])
+        return task
 
     async def _silence(self) -> None:
         if self._may_be_sounding:

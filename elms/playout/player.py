@@ -23,6 +23,9 @@ class Player(ABC):
     async def run(self) -> None:
         """Until cancelled. No fault of a device or its driver ends it."""
 
+    def look_again(self, device_id: str) -> None:  # noqa: B027
+        """The device may have changed, so do not wait for the next poll."""
+
     async def close(self, for_good: bool) -> None:  # noqa: B027
         """Leave the device safe, once `run` has ended. May be cancelled if it takes long."""
 

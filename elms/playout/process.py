@@ -16,6 +16,7 @@ from elms.model.delivery import Delivery
 from elms.model.device import Device, DeviceType
 from elms.model.playlist import Item, Playlist
 from elms.model.role import Role
+from elms.playout.errands import Errands
 from elms.playout.journal import Journal
 from elms.playout.pacing import Nap, monotonic
 from elms.playout.roster import Roster
@@ -56,10 +57,12 @@ class Playout:
         self._site, self._tasks = site, tasks
         self._sounds = Sounds(site.settings.audio_folder)
         self._roster = Roster(site, links, journal, self._sounds, tasks)
+        self._errands = Errands(site, self._roster, tasks)
         self._playlists: dict[str, Playlist] = {}
         self._fleet_version: int | None = None
         self._fleets: asyncio.Queue[list[Device]] = asyncio.Queue()
         self._earlier: Mapping[str, list[Delivery]] = {}
+        self._bell = site.store.bell(Role.PLAYOUT)
         self._nap = Nap()
         self._holds = math.inf, math.inf
 
@@ -68,8 +71,8 @@ class Playout:
         self._tasks.create_task(self._keep_time())
         self._tasks.create_task(self._follow_fleet())
         try:
-            with self._site.store.bell(Role.PLAYOUT) as bell:
-                await keep_doing(self._follow_store, bell)
+            with self._bell:
+                await keep_doing(self._follow_store, self._bell)
         finally:
             await self._roster.close()
 
@@ -88,6 +91,7 @@ class Playout:
             self._fleets.put_nowait(fleet[1])
         if unfinished := self._sounds.unfinished:
             self._sounds.update(await store.read(recordings.get_many, unfinished))
+        await self._errands.step()
 
     def _news(self, db: Connection) -> tuple[dict[str, Playlist], tuple[int, list[Device]] | None]:
         return playlists.current(db, self._playlists), devices.newer_than(db, self._fleet_version)
@@ -108,6 +112,7 @@ class Playout:
             await self._roster.follow(await self._fleets.get())
             self._assign(self._earlier)
             self._earlier = {}
+            self._bell.ring()  # errands may be waiting for these devices
 
     async def _keep_time(self) -> None:
         while True:
@@ -132,7 +137,7 @@ async def _listen(site: Site, links: Links) -> None:
     while True:
         try:
             await links.start()
-        except (OSError, DeviceError) as error:
+        except DeviceError as error:
             await site.alarm("dial-in", str(error))
             await asyncio.sleep(_LISTEN_AGAIN)
         else:

@@ -1,6 +1,7 @@
 """Keeps one screen showing what it should, through revokes, outages and power cuts alike."""
 
 import math
+import re
 from collections.abc import Callable, Sequence
 from gettext import gettext as _
 
@@ -17,6 +18,7 @@ from elms.site import Site
 
 # A controller's own timer counts only so far. Written again, it can end a long warning too.
 _REWRITE_AFTER = 3600
+_CHINESE = re.compile("[\u4e00-\u9fff]{3}")
 
 
 class ScreenPlayer(Player):
@@ -56,6 +58,9 @@ class ScreenPlayer(Player):
                 self._polls.hasten()
             self._nap.wake()
 
+    def look_again(self, device_id: str) -> None:
+        self._polls.hasten()
+
     async def run(self) -> None:
         while True:
             if self._polls.due or monotonic() >= self._write_at():
@@ -73,10 +78,12 @@ class ScreenPlayer(Player):
             await self._screen.close()
 
     def _pages_of(self, text: str) -> Sequence[str]:
+        """One empty page for a text that cannot be shown, which then fails alone."""
         try:
-            return self._paginate(text) or [""]
-        except Exception:  # one text that a driver chokes on fails alone, in `_show`
+            pages = self._paginate(text)
+        except Exception:
             return [""]
+        return pages if pages and _is_left_readable(text, pages) else [""]
 
     def _write_at(self) -> float:
         if not self._answering:
@@ -172,3 +179,10 @@ class ScreenPlayer(Player):
         self._polls.failed(urgent)
         self._account.fail_all(error)
         self._account.report(error)
+
+
+def _is_left_readable(text: str, pages: Sequence[str]) -> bool:
+    """Controllers lack scripts such as Uyghur, and what is left of such a text is no warning."""
+    if _CHINESE.search(text):
+        return True
+    return 2 * sum(map(str.isalpha, "".join(pages))) >= sum(map(str.isalpha, text))

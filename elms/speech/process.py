@@ -97,8 +97,8 @@ class Desk:
         settings, loop = self._site.settings, asyncio.get_running_loop()
         try:
             async with asyncio.timeout(settings.alert_file.timeout):
-                fetch = fetch_audio, job.item.audio_urls, settings
-                sounds = await loop.run_in_executor(self._downloads, *fetch)
+                urls = job.item.audio_urls
+                sounds = await loop.run_in_executor(self._downloads, fetch_audio, urls, settings)
             files = await self._studio.keep(job, sounds)
         except Exception as error:
             reason = "it did not arrive in time" if isinstance(error, TimeoutError) else error

@@ -132,6 +132,18 @@ outbox = Table(
     sqlite_autoincrement=True,
 )
 
+errands = Table(
+    "errands",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("device_id", Text, nullable=False),
+    Column("action", Text, nullable=False),
+    Column("value", Integer, nullable=False),
+    Column("deadline", Double, nullable=False),
+    Column("trouble", Text),
+    sqlite_autoincrement=True,
+)
+
 facts = Table(
     "facts",
     metadata,

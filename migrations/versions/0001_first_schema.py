@@ -116,6 +116,15 @@ def _create_outcomes() -> None:
 
 
 def _create_bookkeeping() -> None:
+    op.create_table(
+        "errands",
+        _key("id", Integer),
+        *_required(Text, "device_id", "action"),
+        *_required(Integer, "value"),
+        *_required(Double, "deadline"),
+        *_optional(Text, "trouble"),
+        sqlite_autoincrement=True,
+    )
     op.create_table("facts", _key("name"), *_required(Text, "value"))
     op.create_table("alarms", _key("key"), *_required(Text, "message"), *_required(Double, "since"))
     op.create_table(
