@@ -1,0 +1,3 @@
+from elms.cli import main
+
+main()

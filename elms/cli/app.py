@@ -1,0 +1,56 @@
+"""The tree of commands."""
+
+import os
+from gettext import gettext as _
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from elms import __version__
+from elms.cli import gateway
+
+app = typer.Typer(
+    help=_("Puts public warnings on LED screens and loudspeakers."),
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"elms {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    config: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help=_("The settings file, if not $ELMS_CONFIG or elms.toml.")
+        ),
+    ] = None,
+    _version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_show_version, is_eager=True, help=_("Show the version.")
+        ),
+    ] = False,
+) -> None:
+    if config:
+        os.environ["ELMS_CONFIG"] = str(config)
+
+
+def _group(name: str, summary: str, *parts: typer.Typer) -> None:
+    group = typer.Typer(help=summary, no_args_is_help=True)
+    for part in parts:
+        group.add_typer(part)
+    app.add_typer(group, name=name)
+
+
+# Each module has a Typer of its own, called `commands`.
+app.add_typer(gateway.commands)

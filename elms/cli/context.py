@@ -1,0 +1,51 @@
+"""What commands start from: the settings, the store, and who is asking."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from gettext import gettext as _
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+if TYPE_CHECKING:
+    from elms.config import Settings
+    from elms.site import Site
+
+AsJson = Annotated[bool, typer.Option("--json", help=_("Print JSON."))]
+
+
+def settings() -> "Settings":
+    from elms.config import find_settings, load_settings
+
+    return load_settings(find_settings())
+
+
+def settings_or_defaults() -> "Settings":
+    """For commands that are of use before `elms init`. A file that was named must be there."""
+    from elms.config import Settings, find_settings
+
+    if os.environ.get("ELMS_CONFIG") or os.path.lexists(find_settings()):
+        return settings()
+    return Settings.model_validate({"gateway": {"code": "0000", "area": "000000"}})
+
+
+@contextmanager
+def open_site() -> Iterator["Site"]:
+    """Creates or migrates the database."""
+    from elms.site import Site
+    from elms.store.opening import open_store
+
+    given = settings()
+    with open_store(given.gateway.data) as store:
+        yield Site(given, store)
+
+
+def actor() -> str:
+    """For the audit trail."""
+    import getpass
+
+    try:
+        return f"cli:{os.environ.get('SUDO_USER') or getpass.getuser()}"
+    except (KeyError, OSError):
+        return f"cli:{os.getuid()}"

@@ -1,0 +1,1 @@
+"""Starts the processes, watches them, and starts them again."""
