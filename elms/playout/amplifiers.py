@@ -37,6 +37,11 @@ class Amplifiers:
         if (wait := max(filter(math.isfinite, warm_at), default=0) - monotonic()) > 0:
             await asyncio.sleep(wait)
 
+    async def read_back(self) -> None:
+        """So that `trouble` knows whether they stayed on."""
+        boards = {self._relays.get(switch.relay_id) for switch in self._held}
+        await asyncio.gather(*(board.read_back() for board in boards if board))
+
     def switch_off(self) -> None:
         self._hold({})
 

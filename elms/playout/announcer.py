@@ -107,6 +107,7 @@ class Announcer(Player):
         began_at, self._may_be_sounding = monotonic(), True
         await self._source.play(self._sounds.announcement(item))
         self._may_be_sounding = False
+        await self._amplifiers.read_back()
         return began_at
 
     def _must_stop(self, item: Item, listeners: Sequence[Loudspeaker]) -> bool:

@@ -71,6 +71,10 @@ class RelayPlayer(Player):
         finally:
             await self._relay.close()
 
+    async def read_back(self) -> None:
+        self._renew_at = min(self._renew_at, monotonic())
+        await self.attend()
+
     async def attend(self) -> None:
         """Never raises: see `error`."""
         set_urgency(self._relay, Urgency.WARNING if self._wrong() or self._users else Urgency.POLL)
@@ -103,7 +107,8 @@ class RelayPlayer(Player):
             self._on_since.pop(channel, None)
 
     async def _converge(self) -> None:
-        if self._polls.due and not self._wrong():
+        # Before a renewal too, which would hide that the channel had dropped out meanwhile.
+        if (self._polls.due and not self._wrong()) or monotonic() >= self._renew_at:
             self._polls.started()
             if not await self._relay.poll():
                 self._forget(self._is_on)
@@ -117,13 +122,13 @@ class RelayPlayer(Player):
         # Off before on, so that two zones are never joined by mistake.
         for channel in sorted({*self._wrong(), *renewed}, key=self._users.__contains__):
             on, since = channel in self._users, self._on_since.get(channel)
-            if channel not in renewed or not on:
+            if not (on and self._is_on[channel]):
                 self._forget([channel])
             await self._relay.switch(channel, on, hold=hold if on else None)
             self._is_on[channel] = on
             if on:
                 self._on_since[channel] = monotonic() if since is None else since
-        if not (hold and self._users):
+        if not self._users:
             self._renew_at = math.inf
         elif renewed or self._renew_at == math.inf:
-            self._renew_at = now + hold / _RENEWALS_PER_HOLD
+            self._renew_at = now + (hold or _HOLD) / _RENEWALS_PER_HOLD

@@ -3,10 +3,9 @@
 import asyncio
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
 
 from drivers.contract import Driver, Relay, Screen, Speaker
 from drivers.errors import WiringError
@@ -19,6 +18,7 @@ from elms.playout.account import Account
 from elms.playout.amplifiers import switches_of
 from elms.playout.announcer import Announcer
 from elms.playout.journal import Journal
+from elms.playout.paging import Paging
 from elms.playout.player import Player, Unplayable
 from elms.playout.relay import RelayPlayer
 from elms.playout.screen import ScreenPlayer
@@ -29,7 +29,6 @@ log = logging.getLogger(__name__)
 
 # For a device to be left safe. One that takes longer is not answering.
 _CLOSING_TIME = 2.5
-_REMEMBERED_TEXTS = 256
 
 
 @dataclass
@@ -48,7 +47,7 @@ class Roster:
         # By the wiring of their devices, so that a new address or area disturbs nothing.
         self._posts: dict[Hashable, list[_Post]] = {}
         self._relays: dict[str, RelayPlayer] = {}
-        self._paginators: dict[Hashable, Callable[[str], Sequence[str]]] = {}
+        self._paging = Paging()
         self.players: dict[str, Player] = {}
         self.drivers: dict[str, Driver] = {}
 
@@ -92,11 +91,8 @@ class Roster:
         device, driver, account = built[0]
         interval = device.poll_interval or self._site.settings.playing.poll
         if isinstance(driver, Screen):
-            # Screens that are set up alike page a text alike.
-            kind = device.driver, driver.wiring.address.scheme, *device.driver_options.items()
-            if kind not in self._paginators:
-                self._paginators[kind] = lru_cache(_REMEMBERED_TEXTS)(driver.paginate)
-            return ScreenPlayer(self._site, driver, account, interval, self._paginators[kind])
+            paginate = self._paging.for_screen(device, driver)
+            return ScreenPlayer(self._site, driver, account, interval, paginate)
         if isinstance(driver, Relay):
             self._relays[device.id] = RelayPlayer(driver, account, interval)
             return self._relays[device.id]

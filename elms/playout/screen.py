@@ -1,24 +1,23 @@
 """Keeps one screen showing what it should, through revokes, outages and power cuts alike."""
 
 import math
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from gettext import gettext as _
 
 from drivers.contract import Level, Page, Screen
-from drivers.errors import DeviceFault, LinkDown, NoAnswer, SwitchedOff
+from drivers.errors import LinkDown, NoAnswer, SwitchedOff, Unsupported
 from drivers.links.turns import Urgency
 from elms.model.delivery import Delivery
 from elms.model.playlist import Item
 from elms.playout.account import Account
 from elms.playout.carousel import Carousel, Slide
 from elms.playout.pacing import Nap, Polls, monotonic
+from elms.playout.paging import Paginate
 from elms.playout.player import Player, set_urgency, turn_of
 from elms.site import Site
 
 # A controller's own timer counts only so far. Written again, it can end a long warning too.
 _REWRITE_AFTER = 3600
-_CHINESE = re.compile("[\u4e00-\u9fff]{3}")
 
 
 class ScreenPlayer(Player):
@@ -28,12 +27,13 @@ class ScreenPlayer(Player):
         screen: Screen,
         account: Account,
         poll_interval: float,
-        paginate: Callable[[str], Sequence[str]],
+        paginate: Paginate,
     ) -> None:
         self._screen, self._account, self._clock = screen, account, site.clock
         self._reading_speed = site.settings.playing.reading_speed
         self._paginate = paginate
-        self._carousel = Carousel(self._pages_of, self._reading_speed)
+        self._carousel = Carousel(paginate, self._reading_speed)
+        self._items: tuple[Item, ...] = ()
         self._nap = Nap()
         self._polls = Polls(screen, poll_interval, self._nap)
         # What we last put there, and whether we can trust that it is still so.
@@ -49,9 +49,10 @@ class ScreenPlayer(Player):
     def assign(
         self, device_id: str, items: tuple[Item, ...], earlier: Sequence[Delivery] = ()
     ) -> None:
-        if items != self._carousel.items:
-            self._carousel.assign(items)
+        if items != self._items:
+            self._items = items
             self._account.expect(items)
+            self._carousel.assign(tuple(filter(self._can_show, items)))
             self._has_news = True
             set_urgency(self._screen, Urgency.WARNING)
             if not self._answering:
@@ -77,13 +78,11 @@ class ScreenPlayer(Player):
         finally:
             await self._screen.close()
 
-    def _pages_of(self, text: str) -> Sequence[str]:
-        """One empty page for a text that cannot be shown, which then fails alone."""
-        try:
-            pages = self._paginate(text)
-        except Exception:
-            return [""]
-        return pages if pages and _is_left_readable(text, pages) else [""]
+    def _can_show(self, item: Item) -> bool:
+        if self._paginate(item.text):
+            return True
+        self._account.settle(item.key, Unsupported(_("this screen can show nothing of the text")))
+        return False
 
     def _write_at(self) -> float:
         if not self._answering:
@@ -146,8 +145,6 @@ class ScreenPlayer(Player):
     async def _show(self, slide: Slide) -> None:
         item = slide.item
         try:
-            if not slide.text:
-                raise DeviceFault(_("this screen can show nothing of the text"))
             seconds, left = slide.seconds(self._reading_speed), item.ends_at - self._clock()
             await self._screen.show(Page(slide.text, Level(item.level), seconds, max(left, 1)))
         except SwitchedOff as fault:
@@ -155,7 +152,8 @@ class ScreenPlayer(Player):
             self._polls.failed(urgent=True)
         except (LinkDown, NoAnswer):
             raise
-        except Exception:
+        except Exception as refusal:
+            self._account.settle(item.key, refusal)
             self._carousel.skip()
             raise
 
@@ -179,10 +177,3 @@ class ScreenPlayer(Player):
         self._polls.failed(urgent)
         self._account.fail_all(error)
         self._account.report(error)
-
-
-def _is_left_readable(text: str, pages: Sequence[str]) -> bool:
-    """Controllers lack scripts such as Uyghur, and what is left of such a text is no warning."""
-    if _CHINESE.search(text):
-        return True
-    return 2 * sum(map(str.isalpha, "".join(pages))) >= sum(map(str.isalpha, text))
