@@ -12,6 +12,7 @@ from weakref import WeakValueDictionary
 from drivers.contract import SAMPLE_RATE, Announcement, Clip, Level
 from elms.model.playlist import Item
 from elms.model.recording import Recording, recording_id
+from elms.playout.pacing import monotonic
 from tts import audio
 from tts.tones import attention_tone
 
@@ -91,8 +92,9 @@ class _Sound(Announcement):
         if (known := self.sounds.peek(self.id)) and known.trouble and not known.files:
             raise NoSpeech(known.trouble)  # a tone with nothing after it only bewilders
         tone = _tone(self.priority)
+        last_moment = monotonic() + len(tone.samples) / SAMPLE_RATE - _LAST_MOMENT
         yield tone
-        if attachments := await self._attachments(len(tone.samples) / SAMPLE_RATE - _LAST_MOMENT):
+        if attachments := await self._attachments(last_moment - monotonic()):
             for file in attachments:
                 yield self._clip(file)
             return
