@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from elms import __version__
-from elms.cli import gateway
+from elms.cli import backup, gateway
 
 app = typer.Typer(
     help=_("Puts public warnings on LED screens and loudspeakers."),
@@ -54,3 +54,4 @@ def _group(name: str, summary: str, *parts: typer.Typer) -> None:
 
 # Each module has a Typer of its own, called `commands`.
 app.add_typer(gateway.commands)
+app.add_typer(backup.commands)

@@ -4,12 +4,13 @@ import asyncio
 import sqlite3
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
+from functools import partial
 from gettext import gettext as _
 from pathlib import Path
 from typing import Concatenate, ParamSpec, Self, TypeVar
 
-from sqlalchemy import URL, Connection, create_engine, event
+from sqlalchemy import Connection, QueuePool, create_engine
 from sqlalchemy.exc import DBAPIError
 
 from elms.errors import ElmsError
@@ -43,15 +44,13 @@ class StoreDamaged(StoreError):
 class Store:
     """Touches nothing until it is used. `open_store` gives one whose schema is up to date."""
 
-    def __init__(self, data: Path, patience: float = PATIENCE) -> None:
+    def __init__(self, data: Path, patience: float = PATIENCE, *, lenient: bool = False) -> None:
+        """`lenient` is for salvage: SQLite otherwise reads nothing of a file that is cut short."""
         self.path = data / DATABASE_NAME
         self.run_folder = data / "run"
-        self._engine = create_engine(
-            URL.create("sqlite", database=str(self.path)),
-            # We begin transactions ourselves.
-            connect_args={"timeout": patience, "isolation_level": None},
-        )
-        event.listen(self._engine, "connect", _configure)
+        connect = partial(_connect, self.path, patience, lenient)
+        self._engine = create_engine("sqlite://", creator=connect, poolclass=QueuePool)
+        self._held = ExitStack()
         # Apart, so that a write that waits for the lock holds up no read.
         self._reader = ThreadPoolExecutor(1, "store-reader")
         self._writer = ThreadPoolExecutor(1, "store-writer")
@@ -66,6 +65,16 @@ class Store:
         self._reader.shutdown()
         self._writer.shutdown()
         self._engine.dispose()
+        self._held.close()
+
+    def hold(self, lock: AbstractContextManager[None]) -> None:
+        """Until the store is closed."""
+        self._held.enter_context(lock)
+
+    def use_wal(self) -> None:
+        """The file remembers it. It is a write, so it waits until the file is known to be ours."""
+        with self._transaction("PRAGMA journal_mode = WAL"):
+            pass
 
     @contextmanager
     def reading(self) -> Iterator[Connection]:
@@ -111,7 +120,7 @@ class Store:
             raise self._explained(error.orig) from error
 
     def _explained(self, error: BaseException | None) -> StoreError:
-        if getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE:
+        if is_damage(error):
             return StoreDamaged(self.path, error)
         message = _("cannot use the database {path}: {reason}")
         return StoreError(message.format(path=self.path, reason=error))
@@ -122,7 +131,24 @@ def wake(db: Connection, *roles: Role) -> None:
     db.info["wake"].update(roles)
 
 
-def _configure(connection: sqlite3.Connection, _record: object) -> None:
-    connection.execute("PRAGMA journal_mode = WAL")
-    connection.execute("PRAGMA synchronous = FULL")
-    connection.execute("PRAGMA journal_size_limit = 16777216")
+def is_damage(error: BaseException | None) -> bool:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE
+
+
+def _connect(path: Path, patience: float, lenient: bool) -> sqlite3.Connection:
+    connection = sqlite3.connect(
+        # Never creates the file: a database that has gone must not come back empty unnoticed.
+        f"{path.absolute().as_uri()}?mode=rw",
+        patience,
+        uri=True,
+        isolation_level=None,  # we begin transactions ourselves
+        check_same_thread=False,
+    )
+    try:
+        connection.execute(f"PRAGMA writable_schema = {lenient:d}")
+        connection.execute("PRAGMA synchronous = FULL")
+        connection.execute("PRAGMA journal_size_limit = 16777216")
+    except sqlite3.Error:
+        connection.close()
+        raise
+    return connection

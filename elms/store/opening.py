@@ -1,10 +1,7 @@
 """Creating the database, bringing it up to date, and refusing one that cannot be trusted."""
 
-import fcntl
 import logging
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from gettext import gettext as _
 from importlib.resources import files
 from pathlib import Path
@@ -12,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection, inspect
 
-from elms.store import alarms, tables
+from elms.store import alarms, backup, events, locks, tables
 from elms.store.database import Store, StoreDamaged, StoreError
 
 if TYPE_CHECKING:
@@ -22,13 +19,20 @@ log = logging.getLogger(__name__)
 
 # Raised when the database had to be made afresh, until devices are imported again.
 STARTED_EMPTY = "started-empty"
+# Every schema has these, and another program's is unlikely to.
+_HALLMARKS = {"alembic_version", "alerts", "playlists", "facts"}
+
+
+class Unusable(StoreError):
+    """A sound database, but not one for this release."""
 
 
 def open_store(data: Path) -> Store:
     store = Store(data)
     try:
-        with _alone(store):
-            _prepare(store, witness=data / "run" / "database-made")
+        with locks.turn_to_open(store.run_folder):
+            _prepare(store)
+            store.hold(locks.in_use(store.run_folder))
     except OSError as error:
         store.close()
         message = _("cannot use the data folder {path}: {reason}")
@@ -46,13 +50,28 @@ def check_integrity(store: Store) -> None:
         raise StoreDamaged(store.path, " ".join(verdict.split()))
 
 
-def revision_of(db: Connection) -> str | None:
-    if not inspect(db).has_table("alembic_version"):
-        return None
-    return db.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+def revision_of(store: Store, shown: Path | None = None) -> str | None:
+    """None for a database with no tables. A refusal calls the file `shown`."""
+    with store.reading() as db:
+        if not (names := set(inspect(db).get_table_names())):
+            return None
+        query = "SELECT version_num FROM alembic_version"
+        revision: str | None = db.exec_driver_sql(query).scalar() if names >= _HALLMARKS else None
+    if not revision:
+        raise Unusable(_("{path} is not a database of ELMS").format(path=shown or store.path))
+    if revision != tables.REVISION and revision not in _known_revisions():
+        message = _("{path} was written by a newer release of ELMS: upgrade ELMS to use it")
+        raise Unusable(message.format(path=shown or store.path))
+    return revision
 
 
-def alembic_config(db: Connection) -> "Config":
+def migrate(db: Connection) -> None:
+    from alembic import command
+
+    command.upgrade(alembic_config(db), "head")
+
+
+def alembic_config(db: Connection | None = None) -> "Config":
     from alembic.config import Config  # slow to import, and seldom needed
 
     config = Config(attributes={"connection": db})
@@ -60,44 +79,55 @@ def alembic_config(db: Connection) -> "Config":
     return config
 
 
-@contextmanager
-def _alone(store: Store) -> Iterator[None]:
-    store.run_folder.mkdir(parents=True, exist_ok=True)
-    with (store.run_folder / "opening.lock").open("a") as lock:
-        fcntl.flock(lock, fcntl.LOCK_EX)
-        yield
+def _known_revisions() -> set[str]:
+    from alembic.script import ScriptDirectory
+
+    scripts = ScriptDirectory.from_config(alembic_config())
+    return {script.revision for script in scripts.walk_revisions()}
 
 
-def _prepare(store: Store, witness: Path) -> None:
-    """`witness` tells a first start from a database that has been lost."""
-    was_made, is_there = witness.exists(), store.path.exists()
-    if was_made and is_there and not store.path.stat().st_size:
+def _prepare(store: Store) -> None:
+    # Tells a first start from a database that has been lost.
+    witness = store.run_folder / "database-made"
+    if not store.path.exists():
+        store.path.touch(0o640)
+    elif witness.exists() and not store.path.stat().st_size:
         raise StoreDamaged(store.path, _("it is empty"))
-    if not is_there:
-        witness.unlink(missing_ok=True)
-    with store.reading() as db:
-        revision = revision_of(db)
-    if revision != tables.REVISION:
-        _migrate(store, revision)
-    if was_made and revision is None:
-        message = _("the database {path} was gone, and an empty one was made: import the devices")
-        log.warning(message := message.format(path=store.path))
-        with store.writing() as db:
-            alarms.put(db, STARTED_EMPTY, message, time.time())
+    revision = revision_of(store)
+    store.use_wal()
+    if revision is None:
+        _create(store, was_lost=witness.exists())
+    elif revision != tables.REVISION:
+        _upgrade(store, revision)
     if not witness.exists():
         witness.touch()
 
 
-def _migrate(store: Store, revision: str | None) -> None:
-    from alembic import command
-    from alembic.script import ScriptDirectory
-
+def _create(store: Store, was_lost: bool) -> None:
     with store.writing() as db:
-        config = alembic_config(db)
-        known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
-        if revision is None and inspect(db).get_table_names():
-            raise StoreError(_("{path} is not a database of ELMS").format(path=store.path))
-        if revision and revision not in known:
-            message = _("{path} was written by a newer release of ELMS: upgrade ELMS to use it")
-            raise StoreError(message.format(path=store.path))
-        command.upgrade(config, "head")
+        migrate(db)
+        if was_lost:
+            message = _(
+                "the database {path} was gone, and an empty one was made:"
+                " restore a backup, or import the devices"
+            ).format(path=store.path)
+            log.warning(message)
+            alarms.put(db, STARTED_EMPTY, message, time.time())
+
+
+def _upgrade(store: Store, revision: str) -> None:
+    if not locks.falls_idle(store.run_folder):
+        message = _(
+            "an older release of ELMS is running on {path}:"
+            " stop it, so that this one can upgrade the database"
+        )
+        raise StoreError(message.format(path=store.path))
+    folder = backup.folder_of(store.path.parent)
+    kept = backup.fresh_name(folder, f"before-schema-{tables.REVISION}")
+    backup.write(store.path, kept)
+    with store.writing() as db:
+        migrate(db)
+        events.add(db, time.time(), "gateway", "upgrade database", tables.REVISION, str(kept))
+    log.info(
+        "The database was upgraded from schema %s, and is kept as it was in %s", revision, kept
+    )

@@ -3,7 +3,16 @@
 from sqlalchemy import ColumnElement, Connection, Table, delete, func, or_, select
 
 from elms.model.times import DAY
-from elms.store.tables import alerts, deliveries, events, requests, status_changes, tallies
+from elms.store.tables import (
+    alerts,
+    deliveries,
+    devices,
+    errands,
+    events,
+    requests,
+    status_changes,
+    tallies,
+)
 
 # A clock that jumps years ahead would otherwise wipe out all of history at a stroke.
 _MOST_AT_ONCE = 7 * DAY
@@ -25,11 +34,12 @@ def remove_some(db: Connection, before: float) -> bool:
         .where(later.c.device_id == status_changes.c.device_id)
         .where(later.c.id > status_changes.c.id, later.c.at < before)
         .exists()
-    )
+    ) | status_changes.c.device_id.not_in(select(devices.c.id))
     return bool(
         _remove_alerts(db, before)
         or _remove(db, events, events.c.at < before)
         or _remove(db, requests, requests.c.at < before)
+        or _remove(db, errands, errands.c.deadline < before)
         or _remove(db, status_changes, (status_changes.c.at < before) & is_outdated)
     )
 
