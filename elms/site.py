@@ -23,6 +23,8 @@ class Site:
     store: Store
     # The wall clock, which may jump. Intervals are measured on the event loop's.
     clock: Callable[[], float] = time.time
+    # Where a command runs playout for itself: the only devices that it may touch.
+    only_devices: frozenset[str] | None = None
     _logged: dict[str, str | None] = field(default_factory=dict, repr=False)
     _stored: dict[str, str | None] = field(default_factory=dict, repr=False)
 

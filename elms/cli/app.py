@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from elms import __version__
-from elms.cli import backup, gateway
+from elms.cli import alert, backup, device, gateway, status
 
 app = typer.Typer(
     help=_("Puts public warnings on LED screens and loudspeakers."),
@@ -54,4 +54,7 @@ def _group(name: str, summary: str, *parts: typer.Typer) -> None:
 
 # Each module has a Typer of its own, called `commands`.
 app.add_typer(gateway.commands)
+app.add_typer(status.commands)
+_group("device", _("Keep the device list, and test and adjust devices."), device.commands)
+_group("alert", _("See, send and control alerts."), alert.commands)
 app.add_typer(backup.commands)

@@ -49,3 +49,21 @@ def actor() -> str:
         return f"cli:{os.environ.get('SUDO_USER') or getpass.getuser()}"
     except (KeyError, OSError):
         return f"cli:{os.getuid()}"
+
+
+def area_code(typed: str) -> str:
+    from elms.formats.device_list.cells import plain
+    from elms.model.area import checked_code
+
+    try:
+        return checked_code(plain(typed))
+    except ValueError as error:
+        raise typer.BadParameter(str(error), param_hint="--area") from None
+
+
+def say_if_stopped(site: "Site") -> None:
+    from elms.cli.output import say
+    from elms.operations.overview import gateway_of
+
+    if gateway_of(site) is None:
+        say(_("The gateway is stopped, so no device will know of this until: elms run"))

@@ -109,7 +109,8 @@ class Playout:
 
     async def _follow_fleet(self) -> None:
         while True:
-            await self._roster.follow(await self._fleets.get())
+            fleet, only = await self._fleets.get(), self._site.only_devices
+            await self._roster.follow([it for it in fleet if only is None or it.id in only])
             self._assign(self._earlier)
             self._earlier = {}
             self._bell.ring()  # errands may be waiting for these devices
