@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from elms import __version__
-from elms.cli import alert, backup, device, gateway, status
+from elms.cli import alert, backup, demo, device, gateway, link, packet, sim_platform, status
 
 app = typer.Typer(
     help=_("Puts public warnings on LED screens and loudspeakers."),
@@ -53,8 +53,12 @@ def _group(name: str, summary: str, *parts: typer.Typer) -> None:
 
 
 # Each module has a Typer of its own, called `commands`.
+app.add_typer(demo.commands)
 app.add_typer(gateway.commands)
 app.add_typer(status.commands)
 _group("device", _("Keep the device list, and test and adjust devices."), device.commands)
 _group("alert", _("See, send and control alerts."), alert.commands)
 app.add_typer(backup.commands)
+_group("link", _("The connection to TMP."), link.commands)
+_group("packet", _("Captured QX/T 625 packets."), packet.commands)
+_group("sim", _("The other ends, for a bench without TMP or hardware."), sim_platform.commands)

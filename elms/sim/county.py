@@ -1,0 +1,142 @@
+"""A whole county on one machine: a simulated TMP, the real gateway, and emulated devices.
+
+Everything between them is real: TLS, processes, ptys and sockets.
+"""
+
+import socket
+from collections.abc import Mapping, Sequence
+from contextlib import AsyncExitStack
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+from drivers.emulators.base import Emulator
+from drivers.emulators.bench import wire_for
+from drivers.emulators.wires import Wire
+from drivers.registry import driver_class, emulator_class
+from elms.config import load_settings
+from elms.model.device import Device, DeviceType
+from elms.sim.certificates import make_certificates
+from elms.sim.gateway import Gateway
+from elms.sim.platform import Platform
+from elms.site import Site
+from elms.store import devices
+from elms.store.opening import open_store
+
+CODE, AREA = "0201", "420922"
+_SETTINGS = """[gateway]
+code = "{code}"
+area = "{area}"
+
+[platform]
+host = "127.0.0.1"
+port = {port}
+ca = "tmp/ca.pem"
+cert = "tmp/client.pem"
+key = "tmp/client.key"
+secret_file = "tmp/secret.txt"
+"""
+
+
+@dataclass(frozen=True)
+class Spot:
+    """Where a device stands, and how it is set up."""
+
+    driver: str
+    address: str = "城关镇"
+    area: str = "420922100"
+    lon: float = 114.127
+    lat: float = 31.5612
+    options: Mapping[str, str] = field(default_factory=dict)
+    emulator_options: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Unit:
+    device: Device
+    emulator: Emulator
+    wire: Wire
+
+
+class County:
+    """Inside `async with`: `add` the devices, then `start`."""
+
+    site: Site
+    gateway: Gateway
+
+    def __init__(self, folder: Path, **platform: Any) -> None:
+        self.folder = folder
+        make_certificates(folder / "tmp")
+        self.tmp = Platform(folder / "tmp", area=AREA, gateway_code=CODE, **platform)
+        self.units: list[Unit] = []
+        self._dial_in_port: int | None = None
+        self._stack = AsyncExitStack()
+
+    async def __aenter__(self) -> Self:
+        await self._stack.enter_async_context(self.tmp)
+        return self
+
+    async def __aexit__(self, *_error: object) -> None:
+        await self._stack.aclose()
+
+    async def add(self, scheme: str, *spots: Spot, baud: int | None = None) -> list[Unit]:
+        """One link, with a device for each spot. With `baud`, bytes take their real time."""
+        emulators = [
+            emulator_class(spot.driver)(number, scheme, spot.emulator_options)
+            for number, spot in enumerate(spots, 1)
+        ]
+        wire = wire_for(self._url(scheme, baud), emulators, baud=baud)
+        await self._stack.enter_async_context(wire)
+        for spot, emulator in zip(spots, emulators, strict=True):
+            device = self._device(spot, emulator, wire, spots)
+            self.units.append(Unit(device, emulator, wire))
+        return self.units[-len(spots) :]
+
+    def set_up(self, more_settings: str = "") -> None:
+        """Write the settings and store the devices."""
+        text = _SETTINGS.format(code=CODE, area=AREA, port=self.tmp.port)
+        if self._dial_in_port:
+            text += f'\n[dtu]\nlisten = "127.0.0.1:{self._dial_in_port}"\n'
+        (path := self.folder / "elms.toml").write_text(f"{text}\n{more_settings}", "utf-8")
+        settings = load_settings(path)
+        self.site = Site(settings, self._stack.enter_context(open_store(settings.gateway.data)))
+        with self.site.store.writing() as db:
+            devices.save(db, [unit.device for unit in self.units])
+        self.gateway = Gateway(settings)
+        self._stack.push_async_callback(self.gateway.stop)
+
+    async def start(self, more_settings: str = "") -> None:
+        """Returns when the gateway has logged in."""
+        self.set_up(more_settings)
+        await self.gateway.start()
+        await self.tmp.connected()
+
+    def _url(self, scheme: str, baud: int | None) -> str:
+        number = len(self.units) + 1
+        if scheme == "serial":
+            return f"serial://{self.folder}/tty{number}?baud={baud or 57_600}"
+        if scheme == "audio":
+            return f"audio://card{number}"
+        if scheme == "dtu":
+            self._dial_in_port = self._dial_in_port or free_port()
+            return f"dtu://{number:012}?gateway=127.0.0.1:{self._dial_in_port}&redial=0.3"
+        return f"{scheme}://127.0.0.1:0"
+
+    def _device(self, spot: Spot, emulator: Emulator, wire: Wire, bus: Sequence[Spot]) -> Device:
+        return Device(
+            id=f"{CODE}{len(self.units) + 1:06}",
+            type=DeviceType(driver_class(spot.driver).type),
+            driver=spot.driver,
+            link=wire.url,
+            unit=emulator.unit if len(bus) > 1 else None,
+            areas=(spot.area,),
+            lon=spot.lon,
+            lat=spot.lat,
+            address=spot.address,
+            options={**emulator.driver_options(), **spot.options},
+        )
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])

@@ -1,0 +1,1 @@
+"""`elms demo`: a storm passes over a small county of emulated devices."""

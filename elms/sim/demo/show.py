@@ -1,0 +1,65 @@
+"""Setting the demo up, running it, and clearing it away."""
+
+import asyncio
+import os
+import signal
+import tempfile
+from contextlib import suppress
+from gettext import gettext as _
+from pathlib import Path
+
+from drivers.emulators.recorder import Recorder
+from elms.errors import ElmsError
+from elms.sim.county import County
+from elms.sim.demo import storm
+from elms.sim.demo.view import View
+
+_STARTING_TIME = 60
+_LOG_LINES = 15
+
+
+def run(recording: Path, keep: bool) -> None:
+    """Raises ElmsError unless all was delivered and counted rightly."""
+    with tempfile.TemporaryDirectory(prefix="elms-demo-") as folder, View() as view:
+        asyncio.run(_show(Path(folder), view, recording, keep))
+
+
+async def _show(folder: Path, view: View, recording: Path, keep: bool) -> None:
+    # As for Ctrl-C, so that the gateway is stopped and the folder removed.
+    asyncio.get_running_loop().add_signal_handler(
+        signal.SIGTERM, os.kill, os.getpid(), signal.SIGINT
+    )
+    view.tell(_("Starting a simulated TMP, the gateway and a county of emulated devices."))
+    async with County(folder, on_report=view.reported) as county:
+        dead = await storm.build(county)
+        view.watch(county.units)
+        try:
+            await asyncio.wait_for(county.start(), _STARTING_TIME)
+            view.tell(_("The gateway has logged in over mutual TLS. One screen is dead."))
+            await storm.Storm(county, dead, view.tell).play()
+        except (ElmsError, TimeoutError) as error:
+            log = county.gateway.output.read_text(errors="replace").splitlines()[-_LOG_LINES:]
+            cause = str(error) or _("the gateway did not log in")
+            raise ElmsError("\n".join([*log, cause])) from None
+        view.tell(_("All was delivered, and TMP's counts are right."))
+        view.tell(_("What the horn said is in {path}").format(path=_save(county, recording)))
+        if keep:
+            await _stay(county, view)
+
+
+def _save(county: County, path: Path) -> Path:
+    horn = next(unit.emulator for unit in county.units if isinstance(unit.emulator, Recorder))
+    try:
+        horn.save(path)
+    except OSError:  # a folder that we cannot write in is no failure of the gateway's
+        path = Path(tempfile.mkdtemp(prefix="elms-"), path.name)
+        horn.save(path)
+    return path.absolute()
+
+
+async def _stay(county: County, view: View) -> None:
+    view.tell(_("Still running, until Ctrl-C. In another terminal, try:"))
+    view.tell(f"  export ELMS_CONFIG={county.site.settings.path}")
+    view.tell("  elms status")
+    with suppress(asyncio.CancelledError):
+        await asyncio.Event().wait()
