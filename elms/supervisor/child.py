@@ -7,7 +7,7 @@ import signal
 import sys
 from asyncio.subprocess import PIPE, Process
 from contextlib import suppress
-from typing import Self
+from typing import NamedTuple, Self
 
 from elms.config import Settings
 from elms.model.role import Role
@@ -19,6 +19,11 @@ LONGEST_SILENCE = 20
 STOPPING_TIME = 8
 # NumPy would start a thread for each core, in each process, and needs none of them here.
 _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "PYTHONIOENCODING": "utf-8:backslashreplace"}
+
+
+class Ending(NamedTuple):
+    words: str
+    was_killed: bool = False
 
 
 class Child:
@@ -48,13 +53,13 @@ class Child:
         process.stdin.close()
         return cls(process)
 
-    async def watch(self) -> str:
-        """Returns once it has ended or hung, with words for which."""
-        if await self._feel_pulse():
-            await self._reap()
-            return "stopped responding"
-        code = await self._reap()
-        return f"was ended by signal {-code}" if code < 0 else f"exited with status {code}"
+    async def watch(self) -> Ending:
+        """Returns once it has ended, or has hung and been ended."""
+        hung, code = await self._feel_pulse(), await self._reap()
+        if hung:
+            return Ending("stopped responding")
+        words = f"was ended by signal {-code}" if code < 0 else f"exited with status {code}"
+        return Ending(words, was_killed=code in (0, -signal.SIGKILL, -signal.SIGTERM))
 
     async def stop(self) -> None:
         self._signal(signal.SIGTERM)

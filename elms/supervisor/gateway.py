@@ -14,13 +14,15 @@ from elms.site import Site
 from elms.store import StoreError, events, health
 from elms.store.opening import check_integrity, open_store
 from elms.supervisor import systemd
-from elms.supervisor.child import Child
+from elms.supervisor.child import Child, Ending
 from elms.supervisor.logbook import logbook
 
 log = logging.getLogger(__name__)
 
 # The waits before a restart: none for the odd crash, and longer for a loop of them.
 _WAITS = (0, 0, 0.5, 1, 2, 4, 8, 15, 30)
+# What ends a process from outside is no reason to expect that it will fail again.
+_WAIT_AFTER_KILLS = 0.5
 _CRASH_LOOP = 4
 # A process that has run this long has put its earlier crashes behind it.
 _STEADY = 10.0
@@ -73,7 +75,9 @@ class Supervisor:
             ending = await self._run_once(role)
             crashes = 0 if loop.time() - started_at > _STEADY else crashes + 1
             wait = _WAITS[min(crashes, len(_WAITS) - 1)]
-            log.error("The %s process %s, and starts again in %g s", role, ending, wait)
+            if ending.was_killed:
+                wait = min(wait, _WAIT_AFTER_KILLS)
+            log.error("The %s process %s, and starts again in %g s", role, ending.words, wait)
             self._presence.restarts[role] = self._presence.restarts.get(role, 0) + 1
             self._mark(role, None)
             if role is Role.PLAYOUT:
@@ -83,11 +87,11 @@ class Supervisor:
                 await self._site.alarm(f"crashing-{role}", message)
             await asyncio.sleep(wait)
 
-    async def _run_once(self, role: Role) -> str:
+    async def _run_once(self, role: Role) -> Ending:
         try:
             child = await Child.start(role, self._site.settings, self._lock)
         except OSError as error:
-            return f"could not be started ({error})"
+            return Ending(f"could not be started ({error})")
         settling = asyncio.create_task(self._settle(role, child))
         try:
             return await child.watch()

@@ -1,7 +1,6 @@
 """PortAudio runs only in the driver's own player process, never in the test's."""
 
 import asyncio
-import ctypes.util
 import io
 import os
 import signal
@@ -23,8 +22,9 @@ from drivers.errors import DeviceError, LinkDown, NoAnswer, WiringError
 from drivers.links.pool import Links
 from drivers.registry import emulator_class
 from drivers.speakers.soundcard_player import Order, Player, Problem, Refusal
+from tests.support import needs
 from tests.support.bench import announcement, build, wired
-from tests.support.needs import missing, program
+from tests.support.needs import program
 from tests.support.waiting import eventually, until
 from tts import audio
 
@@ -35,8 +35,7 @@ CHECKOUT = Path(__file__).parents[2]
 
 @pytest.fixture(autouse=True)
 def only_our_cards(monkeypatch):
-    if sys.platform != "linux" or not ctypes.util.find_library("portaudio"):
-        missing("PortAudio with ALSA (Debian package libportaudio2)")
+    needs.portaudio()
     monkeypatch.delenv("ALSA_CONFIG_PATH", raising=False)
 
 

@@ -1,5 +1,6 @@
 """What a test needs from outside the checkout, and what happens when it is missing."""
 
+import ctypes.util
 import importlib.util
 import json
 import os
@@ -26,6 +27,11 @@ def program(name, package=None):
 def module(name, extra):
     if importlib.util.find_spec(name) is None:
         missing(f"the extra elms[{extra}]")
+
+
+def portaudio():
+    if not ctypes.util.find_library("portaudio"):
+        missing("PortAudio with ALSA (Debian package libportaudio2)")
 
 
 def reference(name):
