@@ -90,7 +90,7 @@ def _copy(database: Path, draft: Path) -> None:
     with closing(_connect(database)) as db:
         if not db.execute("SELECT count(*) FROM sqlite_master").fetchone()[0]:
             raise StoreDamaged(database, _("it is empty"))
-        db.execute("VACUUM INTO ?", [os.fsencode(draft.absolute())])
+        db.execute("VACUUM INTO CAST(? AS TEXT)", [os.fsencode(draft.absolute())])
 
 
 def _connect(database: Path) -> sqlite3.Connection:

@@ -29,6 +29,7 @@ def catch_up(db: Connection, old: Salvage, now: float) -> tuple[set[str], bool]:
     is_whole = tables.alerts not in old.spoilt
     if is_whole:  # or TMP's repeat of an alert that we lost would be answered and ignored
         upsert(db, tables.requests, old.rows(tables.requests))
+    _take_accounts(db, old)
     _take_history(db, old, tables.status_changes)
     _take_history(db, old, tables.events)
     vouched = {row["id"] for row in known}
@@ -97,6 +98,13 @@ def _wording(row: Cells) -> tuple[int, str | None]:
 
 def _report(row: Cells) -> outbox.Report:
     return outbox.Report(row["subject"], row["info_type"], row["batch"], row["bag"])
+
+
+def _take_accounts(db: Connection, old: Salvage) -> None:
+    """A login that was removed, or a password that was changed, must not work again."""
+    if rows := old.rows(tables.accounts):
+        db.execute(delete(tables.accounts))
+        db.execute(insert(tables.accounts), rows)
 
 
 def _take_history(db: Connection, old: Salvage, table: Table) -> None:

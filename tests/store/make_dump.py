@@ -1,0 +1,94 @@
+"""`python -m tests.store.make_dump` writes a populated database of today's schema, as SQL.
+
+Run it for each new schema. The dump of a schema that has been released is never made again.
+"""
+
+import sqlite3
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+from elms.formats.qxt625.convention import Convention
+from elms.model.alert import AlertKey, Control, Level
+from elms.model.area import Area
+from elms.model.delivery import Audience, Delivery, Health
+from elms.model.device import DeviceStatus, DeviceType
+from elms.model.errand import Action
+from elms.model.link import LinkState, Logins
+from elms.model.playlist import Entry, Item, Playlist
+from elms.model.recording import Clause, Recording, Speaking
+from elms.model.times import DailyHours
+from elms.store import (
+    accounts,
+    alarms,
+    deliveries,
+    devices,
+    errands,
+    facts,
+    health,
+    outbox,
+    playlists,
+    recordings,
+    requests,
+    tables,
+    tallies,
+)
+from elms.store.database import DATABASE_NAME
+from tests.store.rig import control, publish, writing
+from tests.support.site import HOUR, NOON, a_device
+
+DUMPS = Path(__file__).with_name("schemas")
+KEY = AlertKey("live", 1)
+TEXT = "暴雨红色预警：'请'立即转移。"
+POLYGONS = (((114.0, 31.0), (115.0, 31.0), (115.0, 32.0), (114.0, 31.0)),)
+FLEET = [a_device(1, unit=3, options={"test": "yes"}), a_device(2, "speaker"), a_device(3, "relay")]
+AUDIENCE = Audience(KEY, DeviceType.LED, frozenset([FLEET[0].id]), NOON)
+
+
+def populate(db):
+    devices.save(db, FLEET)
+    hours = (DailyHours(360, 1320),)
+    publish(db, "live", text=TEXT, level=Level.RED, priority=2, daily_hours=hours)
+    publish(db, "paused", area=Area((), POLYGONS))
+    publish(db, "revoked")
+    control(db, "paused", Control.PAUSE)
+    control(db, "revoked", Control.REVOKE)
+    control(db, "never seen", Control.REVOKE)
+    requests.remember(db, "request", 0, NOON)
+    _populate_playing(db)
+    outbox.put(db, [outbox.Report("count led live", "32010", "live", "<bagInfo/>")])
+    alarms.put(db, "low-disk", "less than 500 MB is free", NOON)
+    accounts.save(db, accounts.Account("值班员", accounts.Access.OPERATOR, "no hash", NOON))
+    facts.CONVENTION.put(db, Convention(charset="gbk"))
+    facts.LINK.put(db, LinkState(True, NOON))
+    facts.LOGINS.put(db, Logins(1, 0, NOON, 60))
+    facts.SPEAKING.put(db, Speaking("espeak"))
+
+
+def _populate_playing(db):
+    screen = FLEET[0].id
+    entry = Entry(Item(key=KEY, text=TEXT, priority=2, ends_at=NOON + HOUR), ((NOON, NOON + HOUR),))
+    playlists.replace(db, [Playlist(DeviceType.LED, (screen,), (entry,))])
+    recordings.save(db, [Recording("sound", (Clause(TEXT, "clause.flac", "espeak"),))])
+    tallies.save(db, AUDIENCE, NOON)
+    deliveries.save(db, [Delivery(KEY, screen, NOON, NOON + 1)])
+    state = Health(screen, DeviceStatus.ONLINE, NOON, playing=(KEY,))
+    health.save(db, [state], [state])
+    errands.add(db, screen, Action.BRIGHTNESS, 50, NOON + 30)
+
+
+def main():
+    with tempfile.TemporaryDirectory() as folder:
+        with writing(Path(folder)) as db:
+            populate(db)
+        with closing(sqlite3.connect(Path(folder) / DATABASE_NAME)) as db:
+            dump = "".join(f"{line}\n" for line in db.iterdump())
+    (path := DUMPS / f"{tables.REVISION}.sql").write_text(dump, "utf-8")
+    print(f"Wrote {path}")
+    for name in tables.metadata.tables:
+        if f'INSERT INTO "{name}"' not in dump:
+            print(f"The table {name} has no rows: add some to populate()")
+
+
+if __name__ == "__main__":
+    main()
