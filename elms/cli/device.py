@@ -91,7 +91,7 @@ def list_devices(
             and status in (None, status_name(status_of(state)))
         ]
     if as_json:
-        print_json([_as_object(*each) for each in found])
+        print_json([as_object(*each) for each in found])
     elif found:
         _print_devices(found)
     else:
@@ -213,7 +213,7 @@ def _print_devices(found: "list[tuple[Device, Health | None]]") -> None:
     print_table([*headings, _("Status")], rows)
 
 
-def _as_object(device: "Device", state: "Health | None") -> dict[str, object]:
+def as_object(device: "Device", state: "Health | None") -> dict[str, object]:
     from elms.formats.device_list import row_of
     from elms.operations.overview import status_name, status_of
 

@@ -3,7 +3,7 @@
 import json
 import sys
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 from elms.model.times import in_beijing
 
@@ -14,6 +14,11 @@ def inert(text: object) -> str:
 
 def say(text: str = "") -> None:
     print("\n".join(map(inert, text.split("\n"))), flush=True)
+
+
+def aside(line: str) -> None:
+    """For the user, where standard output may be meant for a file or a program."""
+    print(inert(line), file=sys.stderr, flush=True)
 
 
 def complain(message: str) -> None:
@@ -36,6 +41,17 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> No
             cell + " " * (most - _width(cell)) for cell, most in zip(line, widths, strict=True)
         )
         print("  ".join(cells).rstrip())
+
+
+def print_rows(rows: Sequence[Mapping[str, str]]) -> None:
+    """As CSV, ready to be saved and imported."""
+    import csv
+
+    from elms.formats.sheets.formulas import guarded
+
+    lines = [list(rows[0]), *([guarded(inert(cell)) for cell in row.values()] for row in rows)]
+    csv.writer(sys.stdout, lineterminator="\n").writerows(lines)
+    sys.stdout.flush()
 
 
 def shortened(text: str, most: int = 30) -> str:

@@ -17,20 +17,22 @@ commands = typer.Typer()
 
 @commands.command(help=_("Show what is running and playing, and any alarm."))
 def status(as_json: context.AsJson = False) -> None:
-    from elms.cli.alert_views import as_object, print_alerts
+    from elms.cli import alert_views
     from elms.operations.overview import overview
     from elms.operations.progress import latest
 
     with context.open_site() as site:
         seen, held = overview(site), latest(site)
     if as_json:
-        print_json(_as_object(seen, site.settings) | {"alerts": [as_object(it) for it in held]})
+        print_json(
+            as_object(seen, site.settings) | {"alerts": [alert_views.as_object(it) for it in held]}
+        )
         return
     first, *rest = _lines(seen, site.settings)
     print_table(first, rest)
     say()
     if held:
-        print_alerts(held)
+        alert_views.print_alerts(held)
     else:
         say(_("There are no live alerts."))
 
@@ -84,7 +86,7 @@ def _link(seen: "Overview", settings: "Settings") -> str:
     return "; ".join(filter(None, [f"{place} {state}", trouble, str(seen.convention or "")]))
 
 
-def _as_object(seen: "Overview", settings: "Settings") -> dict[str, object]:
+def as_object(seen: "Overview", settings: "Settings") -> dict[str, object]:
     from elms.model.device import DeviceStatus
     from elms.operations.overview import status_name
 

@@ -9,6 +9,7 @@ from elms.errors import ElmsError
 from elms.model.device import Device
 from elms.model.errand import Action, Errand
 from elms.model.role import Role
+from elms.operations import inventory
 from elms.operations.overview import is_running
 from elms.site import Site
 from elms.store import errands, history
@@ -22,11 +23,17 @@ def adjust(
     site: Site, devices: Collection[Device], action: Action, value: int, actor: str
 ) -> dict[str, str]:
     """Sets brightness, volume, power or clock. Gives each device's trouble, empty for none."""
+    require_playout(site)
     detail = "" if action is Action.CLOCK else str(value)
     with site.store.writing() as db:
         noted = [Event(site.clock(), actor, f"set {action}", it.id, detail) for it in devices]
         history.add_events(db, noted)
-    return run(site, [device.id for device in devices], action, value)
+    troubles = run(site, [device.id for device in devices], action, value)
+    if action is Action.VOLUME:
+        # Most loudspeakers are told their volume with every text, so only the list remembers it.
+        obeyed = [device for device in devices if not troubles[device.id]]
+        inventory.set_option(site, obeyed, "volume", str(value), actor)
+    return troubles
 
 
 def run(

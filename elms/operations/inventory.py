@@ -109,6 +109,16 @@ def edit(
     return _change(site, _Wish([after]), actor)
 
 
+def set_option(site: Site, chosen: Sequence[Device], name: str, value: str, actor: str) -> None:
+    """On those whose driver has such an option."""
+    with site.store.reading() as db:
+        stored = devices.get_many(db, [each.id for each in chosen])
+    wanted = [replace(each, options={**each.options, name: value}) for each in stored]
+    alone = (replace(each, options=each.driver_options) for each in wanted)
+    able = {each.id for each in alone if not faults_in(site, [each])}
+    _change(site, _Wish([each for each in wanted if each.id in able]), actor)
+
+
 def remove(site: Site, device_ids: Sequence[str], actor: str) -> Changes:
     return _change(site, _Wish(removed={each.id for each in named(site, device_ids)}), actor)
 

@@ -4,7 +4,7 @@ The scheduler never lets it displace a live warning. A device that has one is on
 """
 
 import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -12,6 +12,7 @@ from gettext import gettext as _
 
 from sqlalchemy import Connection
 
+from drivers.links.address import Address
 from elms.model.alert import GENERAL, AlertKey, Control, Status
 from elms.model.area import Area
 from elms.model.delivery import Delivery, Health
@@ -62,12 +63,25 @@ class Terms:
     patience: float = 60
     # For which the test stays on the screens, for someone to see it.
     hold: float = 5
-    # With playout only just started, a modem has yet to call, and its absence is no fault.
-    await_callers: bool = False
 
     @property
     def longest(self) -> float:
         return self.patience + self.hold + _TO_RESTORE + 2 * errands.PATIENCE
+
+
+def advice(outcome: Outcome, well: Collection[Device]) -> str:
+    """What to try next, given the devices that are known to answer."""
+    device, address = outcome.device, Address.parse(outcome.device.link)
+    if outcome.status is DeviceStatus.SWITCHED_OFF:
+        return _("switch it on with: elms device set {id} --power on").format(id=device.id)
+    if outcome.status is not DeviceStatus.NO_ANSWER or address.scheme == "rtp":
+        return ""
+    if any(other.link == device.link and other.id != device.id for other in well):
+        return _("others on this link answer, so its unit is wrong, or it has no power")
+    if address.scheme == "serial":
+        message = _("find its baud rate and unit with the gateway stopped: elms device scan {port}")
+        return message.format(port=address.target)
+    return ""
 
 
 Watcher = Callable[[Sequence[Outcome]], None]
@@ -85,9 +99,10 @@ def try_out(
     trial = _Trial(site, devices, actor, terms, watcher)
     try:
         trial.play()
-    finally:
+    finally:  # also at Ctrl-C: playout may be the caller's own, and about to end
         trial.revoke(*DeviceType)
-    return trial.conclude()
+        trial.see_restored()
+    return trial.outcomes
 
 
 @dataclass(frozen=True)
@@ -129,23 +144,30 @@ class _Trial:
                 actions.control(self._site, alert_id, Control.REVOKE, self._actor)
                 self._note_version()
 
-    def conclude(self) -> list[Outcome]:
+    def see_restored(self) -> None:
         """A poll queues behind the frames that put a device back, so its answer shows they went."""
-        shown = [each.device for each in self._confirmed()]
-        states: dict[str, Health] = {}
-        for scene in self._scenes(_TO_RESTORE):
-            states = scene.states
-            if all(self._has_moved_on(device, scene) for device in shown):
+        tested = [it for it in self._devices if it.type in self._keys and self._may_have_it(it)]
+        last = _Scene({}, {}, {})
+        for last in self._scenes(_TO_RESTORE):
+            if all(self._has_moved_on(device, last) for device in tested):
                 break
-        for device_id, trouble in errands.run(
-            self._site, [it.id for it in shown], Action.POLL
-        ).items():
-            outcome, state = self._outcomes[device_id], states.get(device_id)
-            is_gone = state is not None and self._keys[outcome.device.type] not in state.playing
-            restored = is_gone and not trouble
-            self._outcomes[device_id] = replace(outcome, restored=restored, trouble=trouble)
+        troubles = errands.run(self._site, [device.id for device in tested], Action.POLL)
+        for outcome in self._confirmed():
+            device, state = outcome.device, last.states.get(outcome.device.id)
+            is_gone = state is not None and self._keys[device.type] not in state.playing
+            trouble = troubles[device.id]
+            self._outcomes[device.id] = replace(
+                outcome, restored=is_gone and not trouble, trouble=trouble
+            )
         self._watcher([])
+
+    @property
+    def outcomes(self) -> list[Outcome]:
         return [self._outcomes[device.id] for device in self._devices]
+
+    def _may_have_it(self, device: Device) -> bool:
+        outcome = self._outcomes.get(device.id)
+        return outcome is None or outcome.verdict is Verdict.CONFIRMED
 
     def _send(self, kind: DeviceType) -> None:
         if ids := tuple(device.id for device in self._devices if device.type is kind):
@@ -192,15 +214,9 @@ class _Trial:
             if warnings := [item.key.id for item in due if item.priority > GENERAL]:
                 self._busy[device.id] = warnings[0]
                 return None
-        elif not (delivery and state) or self._may_yet_call(device, state):
+        elif not (delivery and state):
             return None
         return self._failure(device, scene)
-
-    def _may_yet_call(self, device: Device, state: Health) -> bool:
-        is_away = device.link.startswith("dtu:") and state.status is DeviceStatus.OFFLINE
-        # One that has just called has its old failure on record until it confirms.
-        is_back = device.link.startswith("dtu:") and state.status is DeviceStatus.ONLINE
-        return self._terms.await_callers and (is_away or is_back)
 
     def _failure(self, device: Device, scene: _Scene) -> Outcome:
         delivery, state = scene.settled.get(device.id), scene.states.get(device.id)
