@@ -8,7 +8,25 @@ from typing import Annotated
 import typer
 
 from elms import __version__
-from elms.cli import alert, backup, demo, device, gateway, link, packet, sim_platform, status
+from elms.cli import (
+    alert,
+    alert_send,
+    backup,
+    demo,
+    device,
+    device_scan,
+    device_trial,
+    doctor,
+    gateway,
+    link,
+    packet,
+    records,
+    sim_device,
+    sim_platform,
+    status,
+    user,
+    voice,
+)
 
 app = typer.Typer(
     help=_("Puts public warnings on LED screens and loudspeakers."),
@@ -56,9 +74,25 @@ def _group(name: str, summary: str, *parts: typer.Typer) -> None:
 app.add_typer(demo.commands)
 app.add_typer(gateway.commands)
 app.add_typer(status.commands)
-_group("device", _("Keep the device list, and test and adjust devices."), device.commands)
-_group("alert", _("See, send and control alerts."), alert.commands)
+app.add_typer(doctor.commands)
+_group(
+    "device",
+    _("Keep the device list, and test and adjust devices."),
+    device.commands,
+    device_trial.commands,
+    device_scan.commands,
+)
+_group("alert", _("See, send and control alerts."), alert.commands, alert_send.commands)
+app.add_typer(records.commands)
+app.add_typer(voice.speaking)
+_group("voice", _("The voices that speak warnings."), voice.commands)
+_group("user", _("Who may log in to the console."), user.commands)
 app.add_typer(backup.commands)
 _group("link", _("The connection to TMP."), link.commands)
 _group("packet", _("Captured QX/T 625 packets."), packet.commands)
-_group("sim", _("The other ends, for a bench without TMP or hardware."), sim_platform.commands)
+_group(
+    "sim",
+    _("The other ends, for a bench without TMP or hardware."),
+    sim_platform.commands,
+    sim_device.commands,
+)

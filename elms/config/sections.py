@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from drivers.links.address import split_host
 from drivers.links.dial_in import DialInSettings
 from elms.config.values import (
     AnyCase,
@@ -21,6 +22,7 @@ from elms.config.values import (
     PlatformCode,
     Section,
     Url,
+    plain,
 )
 from elms.formats.qxt625.ciphers import CipherName
 from elms.formats.qxt625.codes import PLATFORM_CODE
@@ -181,6 +183,42 @@ class AlarmSettings(Section):
     offline_devices: Integer = Field(default=3, ge=1)
 
 
+class ConsoleSettings(Section):
+    listen: str = "127.0.0.1:8625"
+    # The names that browsers may call it by, besides localhost and any IP address.
+    hosts: Annotated[tuple[Host, ...], OneOrMany] = ()
+    cert: File | None = None
+    key: File | None = None
+    plain_http: bool = False
+    idle_minutes: Number = Field(default=30, gt=0, le=7 * 24 * 60)
+
+    @property
+    def address(self) -> tuple[str, int]:
+        return split_host(self.listen)
+
+    @property
+    def url(self) -> str:
+        return f"{'https' if self.cert else 'http'}://{self.listen}/"
+
+    @field_validator("listen")
+    @classmethod
+    def _host_and_port(cls, listen: str) -> str:
+        listen = str(plain(listen))
+        if not split_host(listen)[1]:
+            raise ValueError(_("the port must be 1 to 65535"))
+        return listen
+
+    @model_validator(mode="after")
+    def _is_safe(self) -> Self:
+        if self.key and not self.cert:
+            raise ValueError(_("key needs cert"))
+        if not (self.cert or self.plain_http or _is_loopback(self.address[0])):
+            raise ValueError(
+                _("passwords would cross the network unencrypted: give cert, or plain_http = true")
+            )
+        return self
+
+
 class Settings(Section):
     gateway: GatewaySettings
     platform: PlatformSettings | None = None
@@ -189,6 +227,7 @@ class Settings(Section):
     alert_file: AlertFileSettings = AlertFileSettings()
     alarms: AlarmSettings = AlarmSettings()
     dtu: DialInSettings | None = None
+    console: ConsoleSettings | None = None
     # Each driver checks its own table.
     drivers: dict[str, dict[str, Any]] = Field(default_factory=dict)
     # The file that all this was read from. Not itself a setting.

@@ -169,3 +169,12 @@ events = Table(
     Column("subject", Text, nullable=False, index=True),
     Column("detail", Text, nullable=False),
 )
+
+accounts = Table(
+    "accounts",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("role", Text, nullable=False),
+    Column("password_hash", Text, nullable=False),
+    Column("changed_at", Double, nullable=False),
+)

@@ -135,3 +135,9 @@ def _create_bookkeeping() -> None:
         *_required(Text, "subject", index=True),
         *_required(Text, "detail"),
     )
+    op.create_table(
+        "accounts",
+        _key("name"),
+        *_required(Text, "role", "password_hash"),
+        *_required(Double, "changed_at"),
+    )
