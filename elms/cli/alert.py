@@ -18,7 +18,7 @@ _RECENT = 20
 @commands.command("list", help=_("List the live alerts, and those that ended last."))
 def list_alerts(
     live: Annotated[bool, Option("--live", help=_("Only those that have not ended."))] = False,
-    every: Annotated[bool, Option("--all", help=_("All that are remembered."))] = False,
+    every: Annotated[bool, Option("--all", help=_("All, with device tests."))] = False,
     as_json: context.AsJson = False,
 ) -> None:
     from elms.cli.alert_views import as_object, print_alerts

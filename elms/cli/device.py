@@ -146,7 +146,7 @@ def edit(
 
 
 @commands.command(help=_("Take devices off the list."))
-def remove(device_ids: Annotated[list[str], Argument(metavar="ID...")]) -> None:
+def remove(device_ids: Annotated[list[str], Argument(metavar="ID")]) -> None:
     from elms.operations import inventory
 
     with context.open_site() as site:

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 commands = typer.Typer()
 
-Ids = Annotated[list[str] | None, Argument(metavar="[ID]...", show_default=False)]
+Ids = Annotated[list[str] | None, Argument(metavar="ID", show_default=False)]
 InArea = Annotated[str | None, Option("--area", metavar="CODE", help=_("All in this area."))]
 Every = Annotated[bool, Option("--all", help=_("All devices."))]
 

@@ -29,6 +29,7 @@ def report(
         str | None,
         Option("--until", "--to", metavar="TIME", help=_("A date alone includes that day.")),
     ] = None,
+    tests: Annotated[bool, Option("--tests", help=_("Count device tests too."))] = False,
     as_json: context.AsJson = False,
 ) -> None:
     from elms.cli import report_tables
@@ -45,7 +46,7 @@ def report(
     if file and as_json:
         raise typer.BadParameter(_("give FILE or --json, not both"))
     with context.open_site() as site:
-        made = reports.report(site, first, last)
+        made = reports.report(site, first, last, tests)
     if as_json:
         print_json({"from": iso(first), "until": iso(last), **report_tables.as_object(made)})
         return
@@ -61,7 +62,7 @@ def report(
 @commands.command(help=_("List who did what, newest first."))
 def audit(
     subject: Annotated[
-        str | None, Argument(metavar="[ID]", help=_("Only this alert, device or alarm."))
+        str | None, Argument(metavar="ID", help=_("Only this alert, device or alarm."))
     ] = None,
     limit: Annotated[int, Option(min=0, max=10**9, help=_("How many; 0 for all."))] = 50,
     as_json: context.AsJson = False,

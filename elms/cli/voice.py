@@ -22,7 +22,7 @@ speaking = typer.Typer()
 
 
 @speaking.command(
-    help=_("Speak a text as a warning would be spoken, on this machine's sound card."),
+    help=_("Speak a text as a warning would be spoken."),
     # So that a text may open with -5℃.
     context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]},
 )

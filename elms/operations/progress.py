@@ -85,10 +85,14 @@ class Story:
 
 
 def latest(site: Site, ended: int | None = 0) -> list[Progress]:
-    """All that are held, and so many of those that have ended, or all for None. Newest first."""
+    """All that are held, then so many that have ended, other than device tests. None gives all."""
     with site.store.reading() as db:
         held = [record for record in reversed(alerts.still_open(db)) if record.is_held]
-        newest = alerts.latest(db, None if ended is None else ended + len(held))
+        if ended is None:
+            newest = alerts.latest(db)
+        else:
+            ids = history.newest_alerts(db, ended + len(held))
+            newest = list(map(alerts.get_many(db, ids).__getitem__, ids))
         return of(site, db, held + [record for record in newest if not record.is_held][:ended])
 
 

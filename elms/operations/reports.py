@@ -63,7 +63,7 @@ class Report:
     availability: list[Availability]
 
 
-def report(site: Site, first: float, last: float) -> Report:
+def report(site: Site, first: float, last: float, with_tests: bool = False) -> Report:
     """Of the alerts that were received from `first` until `last`, each in its latest wording."""
     last = min(last, site.clock())
     # A gateway that was killed has left its devices' last states open.
@@ -71,7 +71,7 @@ def report(site: Site, first: float, last: float) -> Report:
     watched_until = last if is_running(site, Role.PLAYOUT) else min(seen_until, last)
     with site.store.reading() as db:
         listed = {device.id: device for device in devices.every(db)}
-        ids = history.alerts_received(db, first, last)
+        ids = history.alerts_received(db, first, last, with_tests)
         records = alerts.get_many(db, ids)
         received = progress.of(site, db, (records[each] for each in ids))
         lines = [line for each in received for line in _lines(db, each, listed)]

@@ -22,6 +22,7 @@ from elms.model.playlist import Item
 from elms.operations import actions, errands
 from elms.site import Site
 from elms.store import StoreError, deliveries, facts, health, playlists
+from elms.store.history import TEST_SERIES
 
 TEXT = "测试：预警终端正在测试，无需采取行动。"
 # The highest, so that quiet hours do not hold it.
@@ -181,7 +182,7 @@ class _Trial:
                 priority=_PRIORITY,
                 status=Status.TEST,
             )
-            record = actions.send(self._site, draft, self._actor, series="test")
+            record = actions.send(self._site, draft, self._actor, TEST_SERIES)
             self._live[kind], self._keys[kind] = record.id, record.key
             self._sent_at[record.key] = record.received_at
             self._note_version()

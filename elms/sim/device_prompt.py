@@ -34,20 +34,21 @@ def usage() -> str:
 
 class Prompt:
     def __init__(self, mounted: Sequence[Emulated], say: Say) -> None:
-        self._mounted, self._say = mounted, say
+        self._mounted, self._print = mounted, say
+        self._stop = asyncio.Event()
         self._unplugged: set[object] = set()
         for each in mounted:
             each.emulator.on_change = partial(self._tell, each)
 
     async def run(self, cut_every: float | None = None) -> None:
         """Until quit or a signal. The end of input is no reason to stop, as in the background."""
-        stop, loop = asyncio.Event(), asyncio.get_running_loop()
+        stop, loop = self._stop, asyncio.get_running_loop()
         for number in signal.SIGINT, signal.SIGTERM:
             loop.add_signal_handler(number, stop.set)
         if os.isatty(0):
             self._say(usage())
         async with asyncio.TaskGroup() as group:
-            tasks = [group.create_task(self._listen(stop))]
+            tasks = [group.create_task(self._listen())]
             if cut_every:
                 tasks.append(group.create_task(self._keep_cutting(cut_every)))
             await stop.wait()
@@ -72,10 +73,10 @@ class Prompt:
                     _act(each, order, rest)
                     self._tell(each)
 
-    async def _listen(self, stop: asyncio.Event) -> None:
+    async def _listen(self) -> None:
         async for line in _input_lines():
             if line.strip().lower() in ("quit", "exit"):
-                stop.set()
+                self._stop.set()
                 return
             try:
                 if line.strip() and not line.lstrip().startswith("#"):
@@ -97,6 +98,12 @@ class Prompt:
                 await each.wire.unplug()
                 self._unplugged.add(each.wire)
             self._tell(each)
+
+    def _say(self, line: str) -> None:
+        try:
+            self._print(line)
+        except BrokenPipeError:  # nobody is watching any more
+            self._stop.set()
 
     def _tell(self, each: Emulated) -> None:
         faults = each.emulator.faults

@@ -6,9 +6,14 @@ from dataclasses import dataclass
 
 from sqlalchemy import Connection, func, insert, select
 
+from elms.model.alert import Source
 from elms.model.device import DeviceStatus
 from elms.store.events import Event
 from elms.store.tables import alerts, events, status_changes
+
+# What the ids of device tests open with.
+TEST_SERIES = "test"
+_IS_DEVICE_TEST = (alerts.c.source == Source.OPERATOR) & alerts.c.id.startswith(f"{TEST_SERIES}-")
 
 
 @dataclass(frozen=True, slots=True)
@@ -34,10 +39,17 @@ def statuses(
     return found
 
 
-def alerts_received(db: Connection, first: float, last: float) -> list[str]:
+def alerts_received(db: Connection, first: float, last: float, with_tests: bool) -> list[str]:
     """Their ids, oldest first."""
     at = alerts.c.received_at
-    return list(db.scalars(select(alerts.c.id).where(at >= first, at < last).order_by(at)))
+    query = select(alerts.c.id).where(at >= first, at < last).order_by(at)
+    return list(db.scalars(query if with_tests else query.where(~_IS_DEVICE_TEST)))
+
+
+def newest_alerts(db: Connection, limit: int) -> list[str]:
+    """Their ids. An afternoon of device tests must not push the warnings out of sight."""
+    query = select(alerts.c.id).where(alerts.c.alert.is_not(None), ~_IS_DEVICE_TEST)
+    return list(db.scalars(query.order_by(alerts.c.received_at.desc()).limit(limit)))
 
 
 def add_events(db: Connection, happened: Collection[Event]) -> None:
