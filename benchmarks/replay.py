@@ -111,7 +111,7 @@ async def speak(county, speakers, warning):
 
 async def replay(folder, warnings, sample, tell=print):
     async with County(folder) as county:
-        onbon = Spot("onbon-bx", options={"refresh": "0", "charset": "gbk"})
+        onbon = Spot("onbon-bx", options={"refresh": "0"}, emulator_options={"charset": "gbk"})
         screens = [*await county.add("serial", onbon), *await county.add("tcp", Spot("modbus-led"))]
         speakers = [
             *await county.add("rtp", Spot("rtp")),
