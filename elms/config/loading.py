@@ -45,6 +45,9 @@ def _parsed(path: Path, text: str) -> dict[str, Any]:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1] if place else ""
         raise ElmsError(f"{path}: {error}{_hint(line)}") from None
+    except (ValueError, RecursionError):
+        message = _("{path} holds a number that is too long, or brackets nested too deep")
+        raise ElmsError(message.format(path=path)) from None
 
 
 def _hint(line: str) -> str:
@@ -60,6 +63,8 @@ def _hint(line: str) -> str:
 def _explained(problem: ErrorDetails) -> str:
     # Pydantic adds a step for each branch of a union. Values are left out: one may be a secret.
     steps = [step for step in problem["loc"] if isinstance(step, str) and "[" not in step]
+    if problem["type"] == "extra_forbidden":  # the last step is the user's own, whatever it holds
+        steps = [step for step in problem["loc"] if isinstance(step, str)]
     section, *names = steps
     return f"[{section}] {'.'.join(names)}".strip() + f": {_cause(problem, steps)}"
 

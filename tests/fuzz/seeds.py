@@ -74,7 +74,7 @@ def worksheets():
         )
         for line, row in enumerate(DEVICES[:3], 1)
     )
-    cells = "".join(f"<row>{row}</row>" for row in (*rows, '<c r="AK4000"><v>1.5</v></c>'))
+    cells = "".join(f"<row>{row}</row>" for row in (*rows, '<c r="K9"><v>1.5</v></c>'))
     merged = '<mergeCells><mergeCell ref="F2:F3"/></mergeCells>'
     return encoded(f"<worksheet><sheetData>{cells}</sheetData>{merged}</worksheet>")
 

@@ -24,6 +24,8 @@ from elms.formats.text_file import read_bytes, text_of
 SEPARATORS = ",\t;|，；"
 # A header is looked for among this many rows that hold anything.
 OPENING_ROWS = 50
+# Up to the last one that is filled: one stray cell far away makes all between them count.
+MOST_CELLS = 5_000_000
 # Zip (xlsx, ods) and OLE (xls). The suffix is no guide: many an ".xls" is text.
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _MARKUP = ("<html", "<!doctype", "<?xml", "<table", "<meta")
@@ -91,7 +93,7 @@ def _workbook(data: bytes, path: Path) -> list[Sheet]:
             return [
                 Sheet(
                     about.name,
-                    _sheet_rows(book.get_sheet_by_name(about.name)),
+                    _sheet_rows(book.get_sheet_by_name(about.name), path),
                     hidden=about.visible != SheetVisibleEnum.Visible,
                 )
                 for about in book.sheets_metadata
@@ -99,14 +101,21 @@ def _workbook(data: bytes, path: Path) -> list[Sheet]:
             ]
     except PasswordError:
         message = _("{path} has a password: save a copy without one")
-    except (KeyboardInterrupt, SystemExit):
+    except (ElmsError, KeyboardInterrupt, SystemExit):
         raise
     except BaseException:  # a damaged file can make calamine panic, which is no Exception
         message = _("{path} is damaged, has a password, or is not a workbook")
     raise ElmsError(message.format(path=path))
 
 
-def _sheet_rows(sheet: CalamineSheet) -> list[Row]:
+def _sheet_rows(sheet: CalamineSheet, path: Path) -> list[Row]:
+    rows, columns = (last + 1 for last in sheet.end or (0, 0))
+    if rows * columns > MOST_CELLS:
+        message = _(
+            "{path}: the sheet {name} reaches row {rows} and column {columns}:"
+            " delete the stray cells beyond the table"
+        )
+        raise ElmsError(message.format(path=path, name=sheet.name, rows=rows, columns=columns))
     grid = [[_as_text(value) for value in row] for row in sheet.to_python(skip_empty_area=False)]
     # A cell merged downwards, such as a township's code beside its villages, holds for each row.
     for (top, left), (bottom, _right) in sheet.merged_cell_ranges or ():

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import re
 from gettext import gettext as _
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from elms.formats.text_file import read_text
 from elms.sim.platform.messages import LEVEL_NAMES
 
 _LABELS = ("sender", "title", "type_code", "type_name")
+_HALF_A_CHARACTER = re.compile("[\ud800-\udfff]")
 
 
 def read_warnings(path: Path, own_areas: bool = False) -> list[dict[str, Any]]:
@@ -54,4 +56,6 @@ def _text(record: dict[str, object], name: str) -> str:
     value = record.get(name)
     if value is not None and type(value) not in (str, int):
         raise ValueError(_("{name} must be text").format(name=name))
-    return "" if value is None else str(value).strip()
+    if _HALF_A_CHARACTER.search(text := "" if value is None else str(value)):
+        raise ValueError(_("{name} holds half of a surrogate pair").format(name=name))
+    return text.strip()
