@@ -9,3 +9,4 @@ class Role(StrEnum):
     SPEECH = "speech"
     PLAYOUT = "playout"
     REPORTER = "reporter"
+    CONSOLE = "console"

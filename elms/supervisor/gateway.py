@@ -37,7 +37,8 @@ def run(settings: Settings) -> None:
 
 
 def roles_of(settings: Settings) -> list[Role]:
-    return [role for role in Role if role is not Role.LINK or settings.platform]
+    sections = {Role.LINK: settings.platform, Role.CONSOLE: settings.console}
+    return [role for role in Role if sections.get(role, True)]
 
 
 class Supervisor:

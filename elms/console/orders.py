@@ -1,0 +1,132 @@
+"""What an operator can do. Each deed is asked for, shown as it will be done, and then confirmed."""
+
+import asyncio
+
+from sqlalchemy import Connection
+from starlette.responses import Response
+
+from elms.console import compose
+from elms.console.compose import Composition, Unfit
+from elms.console.offers import GOOD_FOR, Offer, Order, Wish
+from elms.console.pages import spread_named, with_scene
+from elms.console.scene import Scene
+from elms.console.visit import Refusal, Visit, go_to, url
+from elms.errors import ElmsError
+from elms.model.alert import AlertKey, Control, State
+from elms.model.device import Device, DeviceType
+from elms.operations import actions, trial
+from elms.store import StoreError, alerts
+
+
+async def ask_to_control(visit: Visit) -> Response:
+    try:
+        key = AlertKey(visit.form["id"], int(visit.form["revision"]))
+        return _offer(visit, Order(Control(visit.form["control"]), key))
+    except (KeyError, ValueError):
+        raise Refusal(400, "not_understood") from None
+
+
+async def ask_to_test(visit: Visit) -> Response:
+    fleet = (await visit.office.lookout.scene()).fleet
+    if (device := fleet.devices.get(visit.form.get("id", ""))) is None:
+        raise Refusal(404, "no_device")
+    return _offer(visit, device)
+
+
+async def write(visit: Visit) -> Response:
+    """Blank, or as it was when the operator turned back from the confirmation."""
+    offer = visit.session.offers.get(visit.query.get("offer", ""))
+    given = offer.wish if offer and isinstance(offer.wish, Composition) else Composition()
+    return await _form(visit, given)
+
+
+async def ask_to_send(visit: Visit) -> Response:
+    given = Composition.from_form(visit.form)
+    try:
+        await asyncio.to_thread(_reach, visit, given)
+    except Unfit as why:
+        return await _form(visit, given, str(why))
+    except StoreError:
+        raise
+    except ElmsError as error:
+        return await _form(visit, given, "other", str(error))
+    return _offer(visit, given)
+
+
+@with_scene
+def show_offer(visit: Visit, scene: Scene, db: Connection) -> Response:
+    offer = _open_offer(visit, visit.query.get("offer", ""))
+    if offer.result:
+        return go_to(offer.result)
+    if isinstance(wish := offer.wish, Order):
+        _check_unchanged(db, wish)
+        spread = spread_named(visit, scene, db, wish.key.id)
+        return visit.page("confirm_control", offer=offer, spread=spread)
+    if isinstance(wish, Device):
+        return visit.page("confirm_test", offer=offer, text=trial.TEXT)
+    reach = _reach(visit, wish)
+    return visit.page(
+        "confirm_send",
+        offer=offer,
+        draft=wish.draft(visit.site.clock()),
+        reach=reach,
+        doubtful=sum(len(ids - scene.online) for ids in reach.values()),
+        townships=compose.townships(scene.fleet.devices.values()),
+    )
+
+
+async def confirm(visit: Visit) -> Response:
+    offer = _open_offer(visit, visit.form.get("offer", ""))
+    async with offer.turn:  # a double click sends one warning
+        if not offer.result:
+            offer.result = await _carry_out(visit, offer.wish)
+            visit.office.lookout.look_again()
+    return go_to(offer.result)
+
+
+async def _carry_out(visit: Visit, wish: Wish) -> str:
+    site, actor = visit.site, visit.session.actor
+    if isinstance(wish, Device):
+        if not visit.office.trials.has_room_for(wish):
+            raise Refusal(409, "testing")
+        visit.office.trials.start(wish, actor)
+        return url("/device", id=wish.id)
+    if isinstance(wish, Order):
+        await site.store.read(_check_unchanged, wish)
+        record = await asyncio.to_thread(actions.control, site, wish.key.id, wish.control, actor)
+    else:
+        record = await asyncio.to_thread(actions.send, site, wish.draft(site.clock()), actor)
+    return url("/alert", id=record.id)
+
+
+def _offer(visit: Visit, wish: Wish) -> Response:
+    return go_to(url("/confirm", offer=visit.session.offers.make(wish, visit.office.timer()).token))
+
+
+def _open_offer(visit: Visit, token: str) -> Offer:
+    offer = visit.session.offers.get(token)
+    if offer is None or (not offer.result and visit.office.timer() - offer.made_at > GOOD_FOR):
+        raise Refusal(410, "lapsed")
+    return offer
+
+
+def _check_unchanged(db: Connection, order: Order) -> None:
+    """TMP may have raised a yellow warning to red while the operator was thinking."""
+    if (record := alerts.get(db, order.key.id)) is None:
+        raise Refusal(404, "no_alert")
+    if record.key != order.key or record.state in (State.REVOKED, State.EXPIRED):
+        raise Refusal(409, "changed")
+
+
+def _reach(visit: Visit, given: Composition) -> dict[DeviceType, frozenset[str]]:
+    reach = actions.reach(visit.site, given.draft(visit.site.clock()))
+    if not any(reach.values()):
+        raise Unfit("nobody")
+    return reach
+
+
+async def _form(visit: Visit, given: Composition, why: str = "", detail: str = "") -> Response:
+    fleet = (await visit.office.lookout.scene()).fleet
+    townships = await asyncio.to_thread(compose.townships, fleet.devices.values())
+    values = {"given": given, "why": why, "detail": detail, "townships": townships}
+    return visit.page("send", 422 if why else 200, choices=compose, **values)

@@ -1,0 +1,87 @@
+"""The pages that only look. Each is drawn off the event loop, from the scene and the store."""
+
+import asyncio
+from collections.abc import Callable
+
+from sqlalchemy import Connection
+from starlette.responses import Response
+
+from elms.console import queries
+from elms.console.listing import PAGE, listing, rows
+from elms.console.scene import Scene, Spread, spread_of
+from elms.console.visit import Handler, Refusal, Visit
+from elms.operations import progress
+from elms.store import alerts, events
+
+_MOST_CARDS = 30
+_MOST_EVENTS = 50
+
+
+def with_scene(draw: Callable[[Visit, Scene, Connection], Response]) -> Handler:
+    async def handle(visit: Visit) -> Response:
+        scene = await visit.office.lookout.scene()
+
+        def read() -> Response:
+            with visit.site.store.reading() as db:
+                return draw(visit, scene, db)
+
+        return await asyncio.to_thread(read)
+
+    return handle
+
+
+def spread_named(visit: Visit, scene: Scene, db: Connection, alert_id: str) -> Spread:
+    if live := next((each for each in scene.spreads if each.key.id == alert_id), None):
+        return live
+    record = alerts.get(db, alert_id)
+    for found in progress.of(visit.site, db, [record] if record else []):
+        return spread_of(db, found)
+    raise Refusal(404, "no_alert")
+
+
+@with_scene
+def overview(visit: Visit, scene: Scene, db: Connection) -> Response:
+    found = listing(db, scene, visit.search)
+    return visit.page("overview", scene=scene, listing=found, most_cards=_MOST_CARDS)
+
+
+@with_scene
+def alert(visit: Visit, scene: Scene, db: Connection) -> Response:
+    spread = spread_named(visit, scene, db, visit.query.get("id", ""))
+    found, happened = listing(db, scene, visit.search, spread), events.latest(db, spread.key.id, 20)
+    return visit.page("alert", scene=scene, spread=spread, listing=found, events=happened)
+
+
+@with_scene
+def device(visit: Visit, scene: Scene, db: Connection) -> Response:
+    if (found := scene.fleet.devices.get(visit.query.get("id", ""))) is None:
+        raise Refusal(404, "no_device")
+    return visit.page(
+        "device",
+        scene=scene,
+        row=rows(db, scene, [found], scene.spreads)[0],
+        changes=queries.status_changes(db, found.id, 10),
+        trial=visit.office.trials.latest.get(found.id),
+    )
+
+
+@with_scene
+def history(visit: Visit, scene: Scene, db: Connection) -> Response:
+    search = visit.search
+    records = queries.alerts_holding(db, search.text, search.skip, PAGE + 1)
+    found, has_more = progress.of(visit.site, db, records[:PAGE]), len(records) > PAGE
+    return visit.page("history", scene=scene, search=search, alerts=found, has_more=has_more)
+
+
+@with_scene
+def audit(visit: Visit, scene: Scene, db: Connection) -> Response:
+    search = visit.search
+    skip = (search.page - 1) * _MOST_EVENTS
+    found = queries.events_holding(db, search.text, skip, _MOST_EVENTS + 1)
+    shown, has_more = found[:_MOST_EVENTS], len(found) > _MOST_EVENTS
+    return visit.page("audit", scene=scene, search=search, events=shown, has_more=has_more)
+
+
+@with_scene
+def places(_visit: Visit, scene: Scene, _db: Connection) -> Response:
+    return Response(scene.fleet.places_json, media_type="application/json")

@@ -1,0 +1,108 @@
+"""Serves the console. Whatever stops it from listening is an alarm, and is tried again."""
+
+import asyncio
+import logging
+import os
+import socket
+import ssl
+from contextlib import AbstractContextManager, nullcontext
+from gettext import gettext as _
+
+import uvicorn
+
+from elms.config.sections import ConsoleSettings
+from elms.console.app import application, office_of
+from elms.console.visit import Office
+from elms.errors import ElmsError
+from elms.site import Site
+
+log = logging.getLogger(__name__)
+
+ALARM = "console"
+RETRY = 3.0
+# Drawing pages gives way to delivering warnings.
+_NICENESS = 10
+
+
+async def serve(site: Site) -> None:
+    assert site.settings.console
+    os.nice(_NICENESS)
+    await keep_serving(office_of(site, site.settings.console))
+
+
+async def keep_serving(office: Office) -> None:
+    site, settings = office.site, office.settings
+    try:
+        while True:
+            try:
+                tls, listener = _tls(settings), _listen(settings)
+                break
+            except ElmsError as error:
+                await site.alarm(ALARM, str(error))
+            await asyncio.sleep(RETRY)
+        with listener:
+            await site.alarm(ALARM, None)
+            log.info("The console is at %s", settings.url)
+            await _answer(office, listener, tls)
+    finally:
+        await asyncio.to_thread(office.trials.close)
+        await site.alarm(ALARM, None)  # the next start may have no console to clear it
+
+
+class _Server(uvicorn.Server):
+    def capture_signals(self) -> AbstractContextManager[None]:  # type: ignore[override]
+        """They are the worker's, which stops us by cancelling."""
+        return nullcontext()
+
+
+async def _answer(office: Office, listener: socket.socket, tls: ssl.SSLContext | None) -> None:
+    config = uvicorn.Config(
+        application(office),
+        interface="asgi3",
+        ws="none",
+        lifespan="off",
+        log_config=None,
+        log_level="error",
+        access_log=False,
+        proxy_headers=False,
+        server_header=False,
+        timeout_graceful_shutdown=2,
+    )
+    config.load()
+    config.ssl = tls
+    server = _Server(config)
+    serving = asyncio.create_task(server.serve([listener]))
+    try:
+        await asyncio.shield(serving)
+    finally:
+        server.should_exit = True
+        await serving
+
+
+def _listen(settings: ConsoleSettings) -> socket.socket:
+    host, port = settings.address
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        listener = socket.create_server((host, port), family=family)
+    except OSError as error:
+        reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
+        message = _("the console cannot listen on {address}: {reason}")
+        raise ElmsError(message.format(address=settings.listen, reason=reason)) from None
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def _tls(settings: ConsoleSettings) -> ssl.SSLContext | None:
+    if settings.cert is None:
+        return None
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    try:
+        # With no password given, OpenSSL would ask for one on the terminal.
+        context.load_cert_chain(settings.cert, settings.key, password="")
+    except OSError as error:
+        unfit = _("they must be a PEM certificate and its own key, with no password")
+        reason = unfit if isinstance(error, ssl.SSLError) else error.strerror
+        message = _("the console cannot use {cert} and {key}: {reason}")
+        files = {"cert": settings.cert, "key": settings.key or settings.cert}
+        raise ElmsError(message.format(reason=reason, **files)) from None
+    return context

@@ -1,0 +1,57 @@
+"""The queries that only the console needs. Long lists are read a page at a time."""
+
+from sqlalchemy import Connection, func, or_, select
+
+from elms.model.alert import AlertKey, Record
+from elms.model.delivery import Delivery
+from elms.model.device import DeviceStatus
+from elms.store import alerts, tables
+from elms.store.events import Event
+from elms.store.history import StatusChange
+
+
+def settled(db: Connection, key: AlertKey) -> dict[str, float | None]:
+    """When each device that has been tried confirmed. None for one that failed."""
+    row = tables.deliveries.c
+    query = select(row.device_id, row.confirmed_at)
+    found = db.execute(query.where(row.alert_id == key.id, row.revision == key.revision))
+    return dict(found.tuples().all())
+
+
+def deliveries_to(db: Connection, device_ids: list[str], key: AlertKey) -> dict[str, Delivery]:
+    row = tables.deliveries.c
+    which = row.alert_id == key.id, row.revision == key.revision, row.device_id.in_(device_ids)
+    found = db.execute(select(tables.deliveries).where(*which))
+    return {each.device_id: Delivery(key, *each[2:]) for each in found}
+
+
+def alerts_holding(db: Connection, text: str, skip: int, most: int) -> list[Record]:
+    """Newest first."""
+    row = tables.alerts.c
+    fields = (func.json_extract(row.alert, f"$.{it}") for it in ("screen_text", "speech_text"))
+    holds = [each.contains(text, autoescape=True) for each in (row.id, *fields)]
+    query = select(row.id).where(row.alert.is_not(None), *([or_(*holds)] if text else []))
+    newest = query.order_by(row.received_at.desc(), row.id.desc())
+    ids = db.scalars(newest.offset(skip).limit(most)).all()
+    records = alerts.get_many(db, ids)
+    return [records[each] for each in ids]
+
+
+def events_holding(db: Connection, text: str, skip: int, most: int) -> list[Event]:
+    """Newest first."""
+    row = tables.events.c
+    fields = row.actor, row.action, row.subject, row.detail
+    query = select(tables.events).order_by(row.id.desc())
+    if text:
+        query = query.where(or_(*(each.contains(text, autoescape=True) for each in fields)))
+    return [Event(*each[1:]) for each in db.execute(query.offset(skip).limit(most))]
+
+
+def status_changes(db: Connection, device_id: str, most: int) -> list[StatusChange]:
+    """Newest first."""
+    row = tables.status_changes.c
+    query = select(row.at, row.status, row.trouble).where(row.device_id == device_id)
+    return [
+        StatusChange(at, None if status is None else DeviceStatus(status), trouble)
+        for at, status, trouble in db.execute(query.order_by(row.id.desc()).limit(most))
+    ]

@@ -1,0 +1,59 @@
+"""The page's words, in the reader's language rather than the gateway's. See words.toml."""
+
+import re
+import tomllib
+from functools import cache
+from importlib.resources import files
+
+from elms.model.alert import GENERAL, Alert, Level
+from elms.model.times import in_beijing, midnight_before
+
+LANGUAGES = ("zh", "en")
+_PREFERENCE = re.compile(r"\s*(zh|en)\b[\w-]*\s*(?:;\s*q\s*=\s*([01](?:\.\d*)?))?\s*", re.I)
+
+
+@cache
+def catalogue() -> dict[str, dict[str, str]]:
+    """By language, and then by `section.name`."""
+    sections = tomllib.loads(files("elms.console").joinpath("words.toml").read_text("utf-8"))
+    entries = {f"{title}.{k}": v for title, section in sections.items() for k, v in section.items()}
+    return {
+        language: {key: texts[column] for key, texts in entries.items()}
+        for column, language in enumerate(LANGUAGES)
+    }
+
+
+def preferred(accept_language: str) -> str:
+    matches = filter(None, map(_PREFERENCE.fullmatch, accept_language.split(",")))
+    wishes = [(float(match[2] or 1), match[1].lower()) for match in matches]
+    weight, language = max(wishes, key=lambda wish: wish[0], default=(0, ""))
+    return language if weight else LANGUAGES[0]
+
+
+class Words:
+    def __init__(self, language: str, now: float) -> None:
+        self.language, self._now = language, now
+        self._texts = catalogue()[language]
+
+    def __call__(self, key: str, **values: object) -> str:
+        return self._texts[key].format(**values)
+
+    def get(self, section: str, name: str, otherwise: str | None = None) -> str:
+        """For names that other parts of the gateway make up, and may add to."""
+        return self._texts.get(f"{section}.{name}", name if otherwise is None else otherwise)
+
+    def headline(self, alert: Alert) -> str:
+        if alert.priority == GENERAL:
+            return self("level.notice")
+        if alert.level is Level.UNKNOWN:
+            return alert.event_name or self("alert.drill" if alert.status.mark else "alert.plain")
+        name = "alert.named" if alert.event_name else "alert.unnamed"
+        return self(name, event=alert.event_name, level=self(f"level.{alert.level}"))
+
+    def time(self, moment: float) -> str:
+        """In Beijing time. The date is left out only for today."""
+        is_today = midnight_before(moment) == midnight_before(self._now)
+        return f"{in_beijing(moment):%H:%M:%S}" if is_today else self.date(moment)
+
+    def date(self, moment: float) -> str:
+        return f"{in_beijing(moment):%Y-%m-%d %H:%M:%S}"
