@@ -11,7 +11,7 @@ from pathlib import Path
 from drivers.emulators.recorder import Recorder
 from elms.errors import ElmsError
 from elms.sim.county import County
-from elms.sim.demo import storm
+from elms.sim.demo import encore, storm
 from elms.sim.demo.view import View
 
 _STARTING_TIME = 60
@@ -32,9 +32,13 @@ async def _show(folder: Path, view: View, recording: Path, keep: bool) -> None:
     view.tell(_("Starting a simulated TMP, the gateway and a county of emulated devices."))
     async with County(folder, on_report=view.reported) as county:
         dead = await storm.build(county)
-        view.watch(county.units)
+        view.watch(tuple(county.units))
         try:
-            await asyncio.wait_for(county.start(), _STARTING_TIME)
+            more_settings = encore.console_settings() if keep else ""
+            await asyncio.wait_for(county.start(more_settings), _STARTING_TIME)
+            invitation = await _invitation(county) if keep else ""
+            if invitation:
+                view.tell(invitation)
             view.tell(_("The gateway has logged in over mutual TLS. One screen is dead."))
             await storm.Storm(county, dead, view.tell).play()
         except (ElmsError, TimeoutError) as error:
@@ -44,7 +48,15 @@ async def _show(folder: Path, view: View, recording: Path, keep: bool) -> None:
         view.tell(_("All was delivered, and TMP's counts are right."))
         view.tell(_("What the horn said is in {path}").format(path=_save(county, recording)))
         if keep:
-            await _stay(county, view)
+            await _stay(county, view, invitation)
+
+
+async def _invitation(county: County) -> str:
+    console = county.site.settings.console
+    assert console
+    password = await asyncio.to_thread(encore.make_login, county)
+    message = _("The console is at {url} (user {user}, password {password})")
+    return message.format(url=console.url, user=encore.USER, password=password)
 
 
 def _save(county: County, path: Path) -> Path:
@@ -57,7 +69,11 @@ def _save(county: County, path: Path) -> Path:
     return path.absolute()
 
 
-async def _stay(county: County, view: View) -> None:
+async def _stay(county: County, view: View, invitation: str) -> None:
+    view.tell(_("More villages join, and TMP publishes two warnings that stay in force."))
+    view.fall_quiet()
+    await encore.second_storm(county)
+    view.tell(invitation)
     view.tell(_("Still running, until Ctrl-C. In another terminal, try:"))
     view.tell(f"  export ELMS_CONFIG={county.site.settings.path}")
     view.tell("  elms status")

@@ -31,6 +31,7 @@ class View:
         self._units: Sequence[Unit] = ()
         self._states: dict[str, DeviceState] = {}
         self._seen: dict[str, str] = {}
+        self._is_quiet = False
 
     def __enter__(self) -> Self:
         if self._console.is_terminal:
@@ -50,17 +51,25 @@ class View:
     def tell(self, headline: str) -> None:
         self._print(headline, "bold")
 
+    def fall_quiet(self) -> None:
+        """The table goes on, but no running commentary pushes the last lines out of sight."""
+        self._is_quiet = True
+
+    def _comment(self, line: str, style: str = "") -> None:
+        if not self._is_quiet:
+            self._print(f"  {line}", style)
+
     def reported(self, report: Report) -> None:
         if isinstance(report, Count):
             kind = _("screens") if report.device_type == DeviceType.LED else _("loudspeakers")
             line = _("TMP is told: {alert} reached {success} of {total} {kind}")
             numbers = {"success": report.success, "total": report.total}
-            self._print("  " + line.format(alert=report.alert_id, kind=kind, **numbers), "cyan")
+            self._comment(line.format(alert=report.alert_id, kind=kind, **numbers), "cyan")
             return
         before, self._states[report.device_id] = self._states.get(report.device_id), report
         if report.status != (before.status if before else 0):
             line = _("TMP is told: {place} is {status}")
-            self._print("  " + line.format(place=report.address, status=_status(report)), "cyan")
+            self._comment(line.format(place=report.address, status=_status(report)), "cyan")
         self._redraw()
 
     def _changed(self, unit: Unit) -> None:
@@ -71,7 +80,7 @@ class View:
         if playing != self._seen.get(device.id, ""):
             self._seen[device.id] = playing
             if not self._console.is_terminal:
-                self._print(f"  {device.address} ({device.driver}): {playing or _('idle')}")
+                self._comment(f"{device.address} ({device.driver}): {playing or _('idle')}")
             self._redraw()
 
     def _print(self, line: str, style: str = "") -> None:
