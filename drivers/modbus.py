@@ -102,7 +102,10 @@ def _encode(request: ModbusPDU) -> bytes:
     return bytes([request.function_code]) + request.x_encode()
 
 
-@dataclass(frozen=True)
+_DONE = Answer()
+
+
+@dataclass(slots=True)
 class Envelope:
     """What goes round one request and its answer. RTU has no place for the transaction."""
 
@@ -112,6 +115,8 @@ class Envelope:
 
     def request(self, query: Query) -> Request[Answer]:
         def find_answer(heard: bytes) -> Answer | None:
+            if not query.size and heard == self._wrap(query.head):
+                return _DONE  # as nearly always, and at a fraction of the cost
             if (data := self._find(heard, query.head, query.size)) is not None:
                 return Answer(data)
             code = self._find(heard, bytes([query.pdu[0] | _EXCEPTION_FLAG]), 1)

@@ -3,12 +3,12 @@
 import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from contextlib import suppress
 from typing import ClassVar, TypeVar
 from weakref import WeakSet
 
 from drivers.errors import LinkDown
 from drivers.links.address import Address
+from drivers.links.news import News
 from drivers.links.turns import Turns
 
 T = TypeVar("T")
@@ -46,7 +46,7 @@ class Link(ABC):
         self.watchers: list[Callable[[], None]] = []
         self._answering: WeakSet[object] = WeakSet()
         self._silences = 0
-        self._news = asyncio.Event()
+        self._news = News()
         self._why_down = ""
         self._retry_open_at = float("-inf")
 
@@ -88,23 +88,18 @@ class Link(ABC):
 
     async def wait_for(self, find: Callable[[bytearray], T | None], timeout: float) -> T | None:
         """The first value that `find` makes of the inbox, or None when time is up."""
-        session = self.session
-
-        def look() -> T | None:
+        session, loop = self.session, asyncio.get_running_loop()
+        deadline = loop.time() + timeout
+        while True:
             # What a later connection brings answers nothing that was asked on this one.
-            found = find(self.inbox) if self.session == session else None
-            if found is None and not (self.is_open and self.session == session):
-                raise LinkDown(self._why_down)
-            return found
-
-        with suppress(TimeoutError):
-            async with asyncio.timeout(timeout):
-                while (found := look()) is None:
-                    self._news.clear()
-                    await self._news.wait()
+            if self.session == session and (found := find(self.inbox)) is not None:
                 return found
-        # An answer that came in time still counts if we were too busy to see it.
-        return look()
+            if not self.is_open or self.session != session:
+                raise LinkDown(self._why_down)
+            # Only now: an answer that came in time still counts if we were too busy to see it.
+            if loop.time() >= deadline:
+                return None
+            await self._news.wait(loop, deadline)
 
     def reread(self, find: Callable[[bytes], T | None]) -> T | None:
         """A second look at what was heard, on a link that keeps some of it out of the inbox."""
@@ -134,7 +129,7 @@ class Link(ABC):
             self.last_heard, self._silences = _now(), 0
             self.inbox += data
             del self.inbox[:-INBOX_LIMIT]
-        self._news.set()
+        self._news.tell()
 
     def lost(self, reason: str) -> None:
         if self.is_open:
@@ -149,7 +144,7 @@ class Link(ABC):
         if self.is_open:
             self.is_open, self._why_down = False, f"{self.address}: {reason}"
             self._disconnect()
-            self._news.set()
+            self._news.tell()
 
     def retire(self) -> None:
         """No device uses this link any more."""

@@ -6,8 +6,8 @@ the adapter, and the late answer to an earlier request. Both are ruled out here,
 
 import asyncio
 from collections import deque
-from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 from gettext import gettext as _
 from typing import Any, Generic, TypeVar
@@ -16,7 +16,7 @@ from pydantic import Field
 
 from drivers.errors import LinkDown, NoAnswer
 from drivers.links.link import Link
-from drivers.links.turns import Urgency
+from drivers.links.turns import Turn, Urgency
 from drivers.wiring import Options
 
 T = TypeVar("T")
@@ -38,7 +38,7 @@ class PortOptions(Options):
     timeout: float | None = Field(None, gt=0, le=120)
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Request(Generic[T]):
     frame: bytes
     # Picks our answer out of all that was heard since, skipping noise and other units' frames.
@@ -61,41 +61,40 @@ class Port:
         self.urgency = Urgency.ROUTINE
         self.silent = False
         self._probe = probe
-        self._holder: asyncio.Task[Any] | None = None
+        self._turn = Turn(link.turns, lambda: (self.urgency, self.silent))
         self._missed: deque[float] = deque(maxlen=MOST_LATE_ANSWERS)
         self._in_step_since_session = 0
 
-    @asynccontextmanager
-    async def turn(self) -> AsyncIterator[None]:
+    def turn(self) -> AbstractAsyncContextManager[None]:
         """Keep the link to ourselves. The task that holds it may ask for it again."""
-        if self._holder is asyncio.current_task():
-            yield
-            return
-        await self.link.turns.take(lambda: (self.urgency, self.silent))
-        self._holder = asyncio.current_task()
-        try:
-            yield
-        finally:
-            self._holder = None
-            self.link.turns.release()
+        return self._turn
 
     async def ask(self, request: Request[T]) -> T:
-        async with self.turn():
-            was_open = self.link.is_open
-            try:
-                return await self._ask_in_step(request)
-            except LinkDown:
-                if not was_open:
-                    raise
-                # A device that has restarted shows it only when we next write to it.
-                return await self._ask_in_step(request)
-
-    async def _ask_in_step(self, request: Request[T]) -> T:
-        await self.link.open()
-        in_doubt = request.mirrored and self.link.echoes is None
-        if self._probe and (in_doubt or self._in_step_since_session != self.link.session):
-            await self._get_in_step(self._probe)
+        if self._turn.holder is not asyncio.current_task():
+            async with self._turn:
+                return await self.ask(request)
+        was_open = self.link.is_open
+        try:
+            if not self._is_ready_for(request):
+                await self._get_ready_for(request)
+            return await self._exchange(request)
+        except LinkDown:
+            if not was_open:
+                raise
+        # A device that has restarted shows it only when we next write to it.
+        await self._get_ready_for(request)
         return await self._exchange(request)
+
+    def _is_ready_for(self, request: Request[T]) -> bool:
+        link = self.link
+        in_doubt = request.mirrored and link.echoes is None
+        in_step = self._in_step_since_session == link.session and not in_doubt
+        return link.is_open and (in_step or not self._probe)
+
+    async def _get_ready_for(self, request: Request[T]) -> None:
+        await self.link.open()
+        if self._probe and not self._is_ready_for(request):
+            await self._get_in_step(self._probe)
 
     async def _get_in_step(self, probe: Callable[[], Request[Any]]) -> None:
         """Flush out late answers, and learn whether the link echoes.
@@ -111,7 +110,8 @@ class Port:
 
     async def _exchange(self, request: Request[T]) -> T:
         link, loop = self.link, asyncio.get_running_loop()
-        if (gap := link.last_heard + FRAME_GAP_BYTES * link.byte_time - loop.time()) > 0:
+        quiet_at = link.last_heard + FRAME_GAP_BYTES * link.byte_time
+        if link.byte_time and (gap := quiet_at - loop.time()) > 0:
             session = link.session
             await asyncio.sleep(gap)
             if link.session != session:
@@ -136,6 +136,8 @@ class Port:
             return
         if request.frame in heard:
             link.echoes = True
+        elif link.echoes is False:
+            return
         elif link.echoes and not request.frame.startswith(heard):
             link.echoes = None  # the echo was damaged, or the adapter has been changed
         elif answered and request.find_answer(heard[len(request.frame) // 2 :]) is None:
@@ -150,7 +152,7 @@ class Port:
             return request.find_answer(self._without_echo(request, heard))
 
         def find(inbox: bytearray) -> T | None:
-            answer = find_in(bytes(inbox))
+            answer = find_in(bytes(inbox)) if inbox else None
             return link.reread(find_in) if answer is None else answer
 
         while (left := deadline - loop.time()) > 0:

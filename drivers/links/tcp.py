@@ -16,6 +16,7 @@ from drivers.links.link import BITS_PER_BYTE, Link
 from drivers.wiring import Options
 
 CONNECT_TIMEOUT = 3.0
+READ_SIZE = 65_536
 # Unacknowledged bytes are given up after this long, rather than shown to the public much later.
 UNACKNOWLEDGED_LIMIT_MS = 15_000
 
@@ -62,7 +63,10 @@ class TcpLink(Link):
             self.close(_("nothing answers"))
 
 
-class _Connection(asyncio.Protocol):
+class _Connection(asyncio.BufferedProtocol):
+    # One for all, as each read is copied out at once. asyncio would allocate 256 kB for every read.
+    _buffer = memoryview(bytearray(READ_SIZE))
+
     def __init__(self, link: Link) -> None:
         self._link: Link | None = link
 
@@ -70,9 +74,12 @@ class _Connection(asyncio.Protocol):
         self.transport = cast(asyncio.Transport, transport)
         give_up_on_dead_peer(transport.get_extra_info("socket"))
 
-    def data_received(self, data: bytes) -> None:
+    def get_buffer(self, sizehint: int) -> memoryview:
+        return self._buffer
+
+    def buffer_updated(self, nbytes: int) -> None:
         if self._link:
-            self._link.received(data)
+            self._link.received(self._buffer[:nbytes].tobytes())
 
     def connection_lost(self, exc: Exception | None) -> None:
         if self._link:

@@ -19,10 +19,15 @@ class Turns:
     """A lock that goes to the most urgent waiter, judged at the moment when it falls free."""
 
     def __init__(self) -> None:
+        # The devices that have ever used the link.
+        self.sharers = 0
         self._held = False
         self._waiting: dict[asyncio.Future[None], Callable[[], Standing]] = {}
 
     async def take(self, standing: Callable[[], Standing]) -> None:
+        if self.sharers == 1 and not self._held and not self._waiting:
+            self._held = True  # there is nobody to be compared with
+            return
         granted = asyncio.get_running_loop().create_future()
         self._waiting[granted] = standing
         self._grant_soon()
@@ -54,3 +59,25 @@ class Turns:
             del self._waiting[first]
             self._held = True
             first.set_result(None)
+
+
+class Turn:
+    """One device's hold on a link. The task that has it may enter again."""
+
+    def __init__(self, turns: Turns, standing: Callable[[], Standing]) -> None:
+        self._turns, self._standing = turns, standing
+        self.holder: object = None
+        self._depth = 0
+        turns.sharers += 1
+
+    async def __aenter__(self) -> None:
+        if self.holder is not (task := asyncio.current_task()):
+            await self._turns.take(self._standing)
+            self.holder = task
+        self._depth += 1
+
+    async def __aexit__(self, *_error: object) -> None:
+        self._depth -= 1
+        if not self._depth:
+            self.holder = None
+            self._turns.release()

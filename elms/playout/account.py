@@ -39,10 +39,11 @@ class Account:
         self._deliveries: dict[AlertKey, Delivery | None] = {}
 
     def expect(self, items: Iterable[Item], earlier: Iterable[Delivery] = ()) -> None:
-        known = {each.key: each for each in earlier} | self._deliveries
+        known = self._deliveries
+        if earlier:
+            known = {each.key: each for each in earlier} | known
         self._deliveries = {item.key: known.get(item.key) for item in items}
-        if self._health:
-            self._tell(self._health)
+        self._journal.review(self)
 
     def has_confirmed(self, key: AlertKey) -> bool:
         delivery = self._deliveries.get(key)
@@ -51,14 +52,18 @@ class Account:
     def settle(self, key: AlertKey, error: Exception | None, plays: int | None = None) -> None:
         """With no error, the device has confirmed the alert."""
         now, before = self._journal.clock(), self._deliveries.get(key)
-        after = before or Delivery(key, self.device_id, now)
-        if after.confirmed_at is None:
-            confirmed_at, trouble = (now, "") if error is None else (None, _words(error))
-            after = replace(after, confirmed_at=confirmed_at, trouble=trouble)
+        confirmed_at, trouble = (now, "") if error is None else (None, _words(error))
+        if before is None:
+            after = Delivery(key, self.device_id, now, confirmed_at, trouble)
+        elif before.confirmed_at is None:
+            after = replace(before, confirmed_at=confirmed_at, trouble=trouble)
+        else:
+            after = before
         if plays is not None:
             after = replace(after, plays=plays, played_at=now)
-        if after != before:
+        if after is not before and after != before:
             self._journal.settled(after)
+            self._journal.review(self)
         if key in self._deliveries:
             self._deliveries[key] = after
 
@@ -68,19 +73,22 @@ class Account:
 
     def report(self, error: Exception | None) -> None:
         """The device's state as just found."""
-        status, before = status_of(error), self._health
-        if before and before.status is status:
-            self._tell(replace(before, trouble=_words(error)))
-            return
-        self._log(before, error)
-        self._tell(Health(self.device_id, status, self._journal.clock(), _words(error)))
+        status, trouble, before = status_of(error), _words(error), self._health
+        if before is None or before.status is not status:
+            self._log(before, error)
+            self._health = Health(self.device_id, status, self._journal.clock(), trouble)
+            self._journal.changed(self._health)
+        elif before.trouble != trouble:
+            self._health = replace(before, trouble=trouble)
+        if self._health is not before:
+            self._journal.review(self)
 
-    def _tell(self, state: Health) -> None:
-        online = state.status is DeviceStatus.ONLINE
-        playing = tuple(filter(self.has_confirmed, self._deliveries)) if online else ()
-        before, self._health = self._health, replace(state, playing=playing)
-        if self._health != before:
-            self._journal.found(self._health, not before or before.status is not state.status)
+    def health(self) -> Health | None:
+        """Worked out only when the journal is ready for it, and no warning is on its way."""
+        if (state := self._health) is None or state.status is not DeviceStatus.ONLINE:
+            return state
+        playing = tuple(filter(self.has_confirmed, self._deliveries))
+        return Health(self.device_id, state.status, state.since, state.trouble, playing)
 
     def _log(self, before: Health | None, error: Exception | None) -> None:
         """A loss once and a recovery once, whatever the trouble turns into in between."""

@@ -13,7 +13,7 @@ _LEAD_IN = 10
 _SHORTEST_SHARE = 5
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class Slide:
     item: Item
     pages: Sequence[str]
@@ -68,6 +68,8 @@ class Carousel:
     def due(self, now: float) -> Slide | None:
         """The same slide, until it has been `shown` and has had its time."""
         slide = self._slide
+        if not self.items:
+            return None
         if slide is None or self._must_yield(slide) or (now >= self.next_change and slide.is_last):
             self._begin(self._next_item())
         elif now >= self.next_change:
@@ -84,6 +86,8 @@ class Carousel:
         self._slide = None
 
     def _must_yield(self, slide: Slide) -> bool:
+        if len(self._turns) == len(self.items):
+            return False
         new = [each for each in self.items if each.key not in self._turns]
         if not any(self._is_repeat or each.rank > slide.item.rank for each in new):
             return False

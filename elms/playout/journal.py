@@ -3,25 +3,33 @@
 import asyncio
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
+from typing import Protocol
 
 from sqlalchemy import Connection
 
 from elms.model.alert import AlertKey
 from elms.model.delivery import Delivery, Health
+from elms.playout.pacing import monotonic
 from elms.site import Site
 from elms.store import StoreError, deliveries, health
 
-# Lets one commit hold a whole county's answers.
-_GATHER = 0.05
+# Writing takes the interpreter from the devices, so it waits for a lull, but not for ever.
+_LULL, _LONGEST_WAIT = 0.05, 2.0
 _RETRY = 1.0
 # Of the history, while the store is away. Deliveries and the latest states are all kept.
 _MOST_CHANGES = 100_000
 
 
+class Subject(Protocol):
+    device_id: str
+
+    def health(self) -> Health | None: ...
+
+
 @dataclass
 class _Batch:
     settled: dict[tuple[AlertKey, str], Delivery] = field(default_factory=dict)
-    latest: dict[str, Health] = field(default_factory=dict)
+    latest: dict[str, Subject] = field(default_factory=dict)
     changes: list[Health] = field(default_factory=list)
     gone: set[str] = field(default_factory=set)
 
@@ -39,11 +47,11 @@ class _Batch:
         self.changes = (self.changes + later.changes)[-_MOST_CHANGES:]
         self.gone |= later.gone
 
-    def save(self, db: Connection, now: float) -> None:
+    def save(self, db: Connection, states: list[Health], now: float) -> None:
         if self.gone:
             health.forget(db, now, self.gone)
-        if self.latest:
-            health.save(db, self.latest.values(), self.changes)
+        if states:
+            health.save(db, states, self.changes)
         deliveries.save(db, self.settled.values())
 
 
@@ -58,11 +66,13 @@ class Journal:
         self._batch.add(delivery)
         self._news.set()
 
-    def found(self, state: Health, status_is_new: bool) -> None:
-        self._batch.latest[state.device_id] = state
-        if status_is_new:
-            self._batch.changes.append(state)
+    def review(self, subject: Subject) -> None:
+        """Its health may be other than we last wrote."""
+        self._batch.latest[subject.device_id] = subject
         self._news.set()
+
+    def changed(self, state: Health) -> None:
+        self._batch.changes.append(state)
 
     def unwatched(self, device_ids: Collection[str]) -> None:
         self._batch.absorb(_Batch(gone=set(device_ids)))
@@ -71,17 +81,26 @@ class Journal:
     async def run(self) -> None:
         while True:
             await self._news.wait()
-            await asyncio.sleep(_GATHER)
+            await self._lull()
             if not await self.flush():
                 await asyncio.sleep(_RETRY)
+
+    async def _lull(self) -> None:
+        """Until the event loop has time to wake us when we asked."""
+        deadline = monotonic() + _LONGEST_WAIT
+        while (asked := monotonic()) < deadline:
+            await asyncio.sleep(_LULL)
+            if monotonic() - asked < 1.2 * _LULL:
+                return
 
     async def flush(self) -> bool:
         if not self._news.is_set():
             return True
         self._news.clear()
         batch, self._batch = self._batch, _Batch()
+        states = [state for each in batch.latest.values() if (state := each.health())]
         try:
-            await asyncio.shield(self._site.store.write(batch.save, self.clock()))
+            await asyncio.shield(self._site.store.write(batch.save, states, self.clock()))
         except StoreError as error:
             batch.absorb(self._batch)
             self._batch = batch

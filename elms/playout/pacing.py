@@ -5,6 +5,7 @@ import math
 import random
 
 from drivers.contract import Driver
+from drivers.links.news import News
 
 # The longest wait for a device that has a warning to get, or to be rid of.
 URGENT_RETRY = 3.0
@@ -20,27 +21,20 @@ def back_off(failures: int, longest: float) -> float:
 
 
 class Nap:
-    """A sleep that can be cut short, light enough for ten thousand devices to wake at once."""
+    """A sleep that can be cut short. It may also end early for no reason."""
 
     def __init__(self) -> None:
         self._woken = False
-        self._sleeper: asyncio.Future[None] | None = None
+        self._news = News()
 
     def wake(self) -> None:
         self._woken = True
-        if self._sleeper and not self._sleeper.done():
-            self._sleeper.set_result(None)
+        self._news.tell()
 
     async def until(self, moment: float) -> None:
         """Ends at once if it was woken since it last ended."""
         if not self._woken:
-            loop = asyncio.get_running_loop()
-            self._sleeper = loop.create_future()
-            timer = loop.call_at(moment, self.wake)
-            try:
-                await self._sleeper
-            finally:
-                timer.cancel()
+            await self._news.wait(asyncio.get_running_loop(), moment)
         self._woken = False
 
 

@@ -64,10 +64,20 @@ class ScreenPlayer(Player):
 
     async def run(self) -> None:
         while True:
-            if self._polls.due or monotonic() >= self._write_at():
-                await self._attend()
-            else:
-                await self._nap.until(min(self._polls.due_at, self._write_at()))
+            now = monotonic()
+            write_at = self._write_at(now)
+            if now < min(self._polls.due_at, write_at):
+                self._has_news &= self._in_doubt or self._carousel.due(now) is not self._written
+                await self._nap.until(min(self._polls.due_at, write_at))
+                continue
+            routine = Urgency.ROUTINE if now >= write_at else Urgency.POLL
+            set_urgency(self._screen, Urgency.WARNING if self._has_news else routine)
+            try:
+                # What to write is decided only once the link is ours: a revoke may come meanwhile.
+                async with turn_of(self._screen):
+                    await self._converge()
+            except Exception as error:
+                self._failed(error)
 
     async def close(self, for_good: bool) -> None:
         """While the gateway restarts, a warning is better left up."""
@@ -84,34 +94,28 @@ class ScreenPlayer(Player):
         self._account.settle(item.key, Unsupported(_("this screen can show nothing of the text")))
         return False
 
-    def _write_at(self) -> float:
+    def _write_at(self, now: float) -> float:
         if not self._answering:
             return math.inf
-        slide = self._carousel.due(monotonic())
-        if slide is None:
-            return -math.inf if self._in_doubt or self._written else math.inf
-        if self._in_doubt or slide is not self._written:
-            return self._written_at + self._screen.refresh_interval
-        return min(self._carousel.next_change, self._written_at + _REWRITE_AFTER)
-
-    async def _attend(self) -> None:
-        routine = Urgency.ROUTINE if monotonic() >= self._write_at() else Urgency.POLL
-        set_urgency(self._screen, Urgency.WARNING if self._has_news else routine)
-        try:
-            # What to write is decided only once the link is ours: a revoke may come meanwhile.
-            async with turn_of(self._screen):
-                await self._converge()
-        except Exception as error:
-            self._failed(error)
+        slide = self._carousel.due(now)
+        if slide is not self._written or self._in_doubt:
+            return self._written_at + self._screen.refresh_interval if slide else -math.inf
+        return (
+            min(self._carousel.next_change, self._written_at + _REWRITE_AFTER)
+            if slide
+            else math.inf
+        )
 
     async def _converge(self) -> None:
-        if self._polls.due and monotonic() < self._write_at():
+        now = monotonic()
+        must_write = now >= self._write_at(now)
+        if not must_write and now >= self._polls.due_at:
             await self._poll()
-        if monotonic() >= self._write_at():
+            now = monotonic()
+            must_write = now >= self._write_at(now)
+        if must_write:
             self._has_news = False
-            await self._write(self._carousel.due(monotonic()))
-        if not self._in_doubt and self._carousel.due(monotonic()) is self._written:
-            self._has_news = False
+            await self._write(self._carousel.due(now))
         self._conclude()
 
     async def _poll(self) -> None:

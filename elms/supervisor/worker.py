@@ -2,6 +2,7 @@
 
 import asyncio
 import ctypes
+import gc
 import logging
 import os
 import pickle
@@ -21,6 +22,8 @@ from elms.supervisor.logbook import start_logging
 log = logging.getLogger("elms.worker")
 
 _PR_SET_PDEATHSIG = 1
+# At the usual 700, a warning for 10,000 screens spends a fifth of its time collecting garbage.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 # A neural voice takes all the processor that it is given.
 _NICENESS = {Role.SPEECH: 10, Role.REPORTER: 5}
 
@@ -53,6 +56,8 @@ def main(role: Role) -> int:
 async def _work(role: Role, settings: Settings, pulse: int) -> None:
     store = Store(settings.gateway.data, BRIEF_PATIENCE if role is Role.LINK else PATIENCE)
     serving = asyncio.ensure_future(serve_of(role)(Site(settings, store)))
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, _stop_once, serving)
     os.set_blocking(pulse, False)
     while not serving.done():
