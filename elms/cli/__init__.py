@@ -17,8 +17,9 @@ _INTERRUPTED = 130
 def main(arguments: Sequence[str] | None = None) -> None:
     language.install()  # before the commands are imported, since their help is translated then
     from elms.cli.app import app
-    from elms.cli.output import complain
+    from elms.cli.output import complain, prepare_streams
 
+    prepare_streams()
     try:
         app(_config_first(sys.argv[1:] if arguments is None else arguments), prog_name="elms")
     except ElmsError as error:

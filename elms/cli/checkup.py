@@ -33,7 +33,7 @@ from elms.operations import inventory
 from elms.operations.overview import Overview, overview
 from elms.site import Site
 from elms.speech.wording import load_lexicon
-from elms.store import events
+from elms.store import accounts, events
 from elms.store.opening import check_integrity, open_store
 from tts.chain import SpeechError, VoiceChain
 from tts.voices import VoiceSpec, availability
@@ -76,8 +76,10 @@ def _site(site: Site, now: float) -> Iterator[Finding]:
     yield from _list(site, devices)
     yield from _states([state for _device, state in listed if state])
     yield from _serial_ports(devices)
+    yield from _console(site)
     if not presence.running(site.settings.gateway.data):
-        yield from _dial_in(site.settings)
+        listeners = {"dtu": site.settings.dtu, "console": site.settings.console}
+        yield from (_listener(name, each.listen) for name, each in listeners.items() if each)
         yield from _sound_cards(site.settings, devices)
 
 
@@ -235,21 +237,31 @@ def _serial_ports(devices: list[Device]) -> Iterator[Finding]:
         yield Finding("ports", "ok", _("serial ports that can be used: {count}").format(count=well))
 
 
-def _dial_in(settings: Settings) -> Iterator[Finding]:
-    if settings.dtu is None:
-        return
-    host, port = split_host(settings.dtu.listen)
+def _listener(section: str, listen: str) -> Finding:
+    host, port = split_host(listen)
     try:
         with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET) as trial:
             trial.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             trial.bind((host, port))
     except (OSError, TypeError) as error:
-        message = _("modems cannot dial in to {place}: {reason}")
-        message = message.format(place=settings.dtu.listen, reason=error)
-        yield Finding("ports", "fault", message, _("free the port, or change listen in [dtu]"))
-    else:
-        message = _("modems can dial in to {place}").format(place=settings.dtu.listen)
-        yield Finding("ports", "ok", message)
+        message = _("cannot listen on {place}: {reason}").format(place=listen, reason=error)
+        remedy = _("free the port, or change listen in [{section}]").format(section=section)
+        return Finding("ports", "fault", message, remedy)
+    return Finding("ports", "ok", f"[{section}] " + _("{place} is free").format(place=listen))
+
+
+def _console(site: Site) -> Iterator[Finding]:
+    if (console := site.settings.console) is None:
+        return
+    with site.store.reading() as db:
+        if not accounts.every(db):
+            remedy = "elms user add NAME --role operator"
+            yield Finding("console", "warning", _("nobody can log in"), remedy)
+    for path in filter(None, (console.cert, console.key)):
+        if not os.access(path, os.R_OK):
+            message, remedy = _("cannot read {path}"), _("mend cert and key in [console]")
+            yield Finding("console", "fault", message.format(path=path), remedy)
+    yield from _privacy(console.key or console.cert)
 
 
 def _sound_cards(settings: Settings, devices: list[Device]) -> Iterator[Finding]:

@@ -53,9 +53,9 @@ def test(
         chosen, terms = _chosen(site, ids, area, every), Terms(text or TEXT, timeout, hold)
         with attended(site, chosen, timeout, aside) as attending:
             outcomes = _watch(attending, chosen, terms, trace, as_json)
-        well = [it for it, state in listed(site) if state and not state.trouble]
-    well += (each.device for each in outcomes if each.passed)
-    advised = [(each, "" if each.passed else advice(each, well)) for each in outcomes]
+        live = {it.link for it, state in listed(site) if state and not state.trouble}
+    live |= {each.device.link for each in outcomes if each.passed}
+    advised = [(each, "" if each.passed else advice(each, live)) for each in outcomes]
     if as_json:
         print_json([_as_object(*each) for each in advised])
     else:

@@ -67,6 +67,7 @@ def _print(findings: "list[Finding]") -> None:
         "devices": _("Devices"),
         "ports": _("Ports"),
         "audio": _("Audio"),
+        "console": _("Console"),
         "disk": _("Disk"),
         "voice": _("Voice"),
     }

@@ -1,11 +1,21 @@
 """Printing. A warning's text or an address stays text: never markup, never a terminal's escape."""
 
+import codecs
+import io
 import json
 import sys
 import unicodedata
 from collections.abc import Iterable, Mapping, Sequence
 
 from elms.model.times import in_beijing
+
+
+def prepare_streams() -> None:
+    """No locale may make a place's name a crash. One that says ASCII has merely not been set."""
+    for stream in sys.stdout, sys.stderr:
+        if isinstance(stream, io.TextIOWrapper):
+            is_unset = codecs.lookup(stream.encoding).name == "ascii"
+            stream.reconfigure(encoding="utf-8" if is_unset else None, errors="backslashreplace")
 
 
 def inert(text: object) -> str:

@@ -1,10 +1,14 @@
 """What the operator reads for each of the values that `--json` gives in plain English."""
 
-from gettext import gettext as _
+from functools import cache
+from gettext import gettext
 
 from elms.model.alert import GENERAL, Alert
 from elms.model.device import DeviceStatus, DeviceType
 from elms.operations.progress import Phase
+
+# Each call looks for the catalogue on disk, which is too slow for every row of a long table.
+_ = cache(gettext)
 
 
 def status(value: DeviceStatus | None) -> str:

@@ -20,6 +20,9 @@ from elms.store import alarms, devices, facts, history
 from elms.store.events import Event
 from elms.store.opening import STARTED_EMPTY
 
+# A larger change is one entry in the audit trail: a warning may be waiting for the store.
+_MOST_AUDITED = 2000
+
 
 @dataclass(frozen=True)
 class Changes:
@@ -181,9 +184,15 @@ def _save(db: Connection, changes: Changes, actor: str, now: float) -> None:
     if saved := [*changes.added, *(new for _old, new in changes.updated)]:
         devices.save(db, saved)
         alarms.put(db, STARTED_EMPTY, None, now)
-    entries = [
-        *(("add device", it.id, f"{it.driver} {it.link}") for it in changes.added),
-        *(("edit device", new.id, difference(old, new)) for old, new in changes.updated),
-        *(("remove device", it.id, f"{it.driver} {it.link}") for it in changes.removed),
-    ]
-    history.add_events(db, [Event(now, actor, *entry) for entry in entries])
+    history.add_events(db, [Event(now, actor, *entry) for entry in _audited(changes)])
+
+
+def _audited(changes: Changes) -> Iterator[tuple[str, str, str]]:
+    """As (action, subject, detail)."""
+    counts = len(changes.added), len(changes.updated), len(changes.removed)
+    if sum(counts) > _MOST_AUDITED:
+        yield "change devices", "", "{} added, {} updated, {} removed".format(*counts)
+        return
+    yield from (("add device", it.id, f"{it.driver} {it.link}") for it in changes.added)
+    yield from (("edit device", new.id, difference(old, new)) for old, new in changes.updated)
+    yield from (("remove device", it.id, f"{it.driver} {it.link}") for it in changes.removed)

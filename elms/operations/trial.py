@@ -4,7 +4,7 @@ The scheduler never lets it displace a live warning. A device that has one is on
 """
 
 import time
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from enum import StrEnum
@@ -70,14 +70,14 @@ class Terms:
         return self.patience + self.hold + _TO_RESTORE + 2 * errands.PATIENCE
 
 
-def advice(outcome: Outcome, well: Collection[Device]) -> str:
-    """What to try next, given the devices that are known to answer."""
+def advice(outcome: Outcome, live_links: Container[str]) -> str:
+    """What to try next, given the links on which some device answers."""
     device, address = outcome.device, Address.parse(outcome.device.link)
     if outcome.status is DeviceStatus.SWITCHED_OFF:
         return _("switch it on with: elms device set {id} --power on").format(id=device.id)
     if outcome.status is not DeviceStatus.NO_ANSWER or address.scheme == "rtp":
         return ""
-    if any(other.link == device.link and other.id != device.id for other in well):
+    if device.link in live_links:
         return _("others on this link answer, so its unit is wrong, or it has no power")
     if address.scheme == "serial":
         message = _("find its baud rate and unit with the gateway stopped: elms device scan {port}")
