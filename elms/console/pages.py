@@ -77,7 +77,8 @@ def history(visit: Visit, scene: Scene, db: Connection) -> Response:
 def audit(visit: Visit, scene: Scene, db: Connection) -> Response:
     search = visit.search
     skip = (search.page - 1) * _MOST_EVENTS
-    found = queries.events_holding(db, search.text, skip, _MOST_EVENTS + 1)
+    actions = visit.words.names_holding("action", search.text)
+    found = queries.events_holding(db, search.text, actions, skip, _MOST_EVENTS + 1)
     shown, has_more = found[:_MOST_EVENTS], len(found) > _MOST_EVENTS
     return visit.page("audit", scene=scene, search=search, events=shown, has_more=has_more)
 

@@ -2,12 +2,12 @@
 
 from sqlalchemy import Connection, func, or_, select
 
-from elms.model.alert import AlertKey, Record
+from elms.model.alert import AlertKey, Record, Source
 from elms.model.delivery import Delivery
 from elms.model.device import DeviceStatus
 from elms.store import alerts, tables
 from elms.store.events import Event
-from elms.store.history import StatusChange
+from elms.store.history import TEST_SERIES, StatusChange
 
 
 def settled(db: Connection, key: AlertKey) -> dict[str, float | None]:
@@ -15,7 +15,7 @@ def settled(db: Connection, key: AlertKey) -> dict[str, float | None]:
     row = tables.deliveries.c
     query = select(row.device_id, row.confirmed_at)
     found = db.execute(query.where(row.alert_id == key.id, row.revision == key.revision))
-    return dict(found.tuples().all())
+    return {each[0]: each[1] for each in found.all()}
 
 
 def deliveries_to(db: Connection, device_ids: list[str], key: AlertKey) -> dict[str, Delivery]:
@@ -26,24 +26,28 @@ def deliveries_to(db: Connection, device_ids: list[str], key: AlertKey) -> dict[
 
 
 def alerts_holding(db: Connection, text: str, skip: int, most: int) -> list[Record]:
-    """Newest first."""
+    """Newest first. Device tests are found only by a search."""
     row = tables.alerts.c
+    is_test = (row.source == Source.OPERATOR) & row.id.startswith(f"{TEST_SERIES}-")
     fields = (func.json_extract(row.alert, f"$.{it}") for it in ("screen_text", "speech_text"))
     holds = [each.contains(text, autoescape=True) for each in (row.id, *fields)]
-    query = select(row.id).where(row.alert.is_not(None), *([or_(*holds)] if text else []))
+    query = select(row.id).where(row.alert.is_not(None), or_(*holds) if text else ~is_test)
     newest = query.order_by(row.received_at.desc(), row.id.desc())
     ids = db.scalars(newest.offset(skip).limit(most)).all()
     records = alerts.get_many(db, ids)
     return [records[each] for each in ids]
 
 
-def events_holding(db: Connection, text: str, skip: int, most: int) -> list[Event]:
-    """Newest first."""
+def events_holding(
+    db: Connection, text: str, actions: list[str], skip: int, most: int
+) -> list[Event]:
+    """Newest first. `actions` are those whose names on the page hold the text."""
     row = tables.events.c
     fields = row.actor, row.action, row.subject, row.detail
     query = select(tables.events).order_by(row.id.desc())
     if text:
-        query = query.where(or_(*(each.contains(text, autoescape=True) for each in fields)))
+        holds = (each.contains(text, autoescape=True) for each in fields)
+        query = query.where(or_(row.action.in_(actions), *holds))
     return [Event(*each[1:]) for each in db.execute(query.offset(skip).limit(most))]
 
 

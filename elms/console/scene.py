@@ -146,9 +146,9 @@ class Scene:
 
     @cached_property
     def missing(self) -> frozenset[str]:
-        """Those that have not confirmed an alert that is in force."""
-        in_force = (it for it in self.spreads if it.progress.phase is Phase.IN_FORCE)
-        return frozenset[str]().union(*(each.missing for each in in_force))
+        """Those that have not confirmed an alert that is in force, or may be."""
+        due = (it for it in self.spreads if it.progress.phase in (Phase.IN_FORCE, Phase.PENDING))
+        return frozenset[str]().union(*(each.missing for each in due))
 
     def status(self, device_id: str) -> DeviceStatus | None:
         state = self.states.get(device_id)

@@ -64,6 +64,13 @@ class Visit:
         return LIVE_HEADER in self.request.headers
 
     @property
+    def words(self) -> Words:
+        language = self.cookie("language")
+        if language not in LANGUAGES:
+            language = preferred(self.request.headers.get("accept-language", ""))
+        return Words(language, self.site.clock())
+
+    @property
     def search(self) -> Search:
         text, only, page = (self.query.get(name, "").strip() for name in ("q", "only", "page"))
         number = int(page) if page.isdecimal() and len(page) < 7 else 1
@@ -91,11 +98,8 @@ class Visit:
         to.set_cookie(self._cookie_name(name), value, seconds, secure=secure, httponly=True)
 
     def page(self, template: str, status: int = 200, **values: object) -> Response:
-        language = self.cookie("language")
-        if language not in LANGUAGES:
-            language = preferred(self.request.headers.get("accept-language", ""))
         common = {
-            "t": Words(language, self.site.clock()),
+            "t": self.words,
             "session": self._session,
             "settings": self.site.settings,
             "path": self.request.url.path,

@@ -6,7 +6,7 @@ from functools import cache
 from importlib.resources import files
 
 from elms.model.alert import GENERAL, Alert, Level
-from elms.model.times import in_beijing, midnight_before
+from elms.model.times import in_beijing
 
 LANGUAGES = ("zh", "en")
 _PREFERENCE = re.compile(r"\s*(zh|en)\b[\w-]*\s*(?:;\s*q\s*=\s*([01](?:\.\d*)?))?\s*", re.I)
@@ -42,6 +42,10 @@ class Words:
         """For names that other parts of the gateway make up, and may add to."""
         return self._texts.get(f"{section}.{name}", name if otherwise is None else otherwise)
 
+    def names_holding(self, section: str, text: str) -> list[str]:
+        entries = ((key.partition("."), words) for key, words in self._texts.items())
+        return [name for (title, _dot, name), it in entries if title == section and text in it]
+
     def headline(self, alert: Alert) -> str:
         if alert.priority == GENERAL:
             return self("level.notice")
@@ -51,9 +55,11 @@ class Words:
         return self(name, event=alert.event_name, level=self(f"level.{alert.level}"))
 
     def time(self, moment: float) -> str:
-        """In Beijing time. The date is left out only for today."""
-        is_today = midnight_before(moment) == midnight_before(self._now)
-        return f"{in_beijing(moment):%H:%M:%S}" if is_today else self.date(moment)
+        """In Beijing time, and as briefly as leaves no doubt."""
+        then, now = in_beijing(moment), in_beijing(self._now)
+        if then.date() == now.date():
+            return f"{then:%H:%M:%S}"
+        return f"{then:%m-%d %H:%M}" if then.year == now.year else f"{then:%Y-%m-%d %H:%M}"
 
     def date(self, moment: float) -> str:
         return f"{in_beijing(moment):%Y-%m-%d %H:%M:%S}"

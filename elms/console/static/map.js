@@ -7,7 +7,7 @@ const MARGIN = 44;
 const NEAR = 14;
 const MOST_LABELS = 60;
 // In the order of drawing, so that no trouble is hidden under a neighbour that is well.
-const TONES = { o: "line", g: "good", u: "unknown", a: "awaited", b: "bad" };
+const TONES = { o: "outside", g: "good", u: "unknown", a: "awaited", b: "bad" };
 
 const style = getComputedStyle(document.body);
 const colour = (name) => style.getPropertyValue(`--${name}`).trim();
@@ -122,7 +122,7 @@ export class DeviceMap {
     const kmEast = KM_IN_A_DEGREE * Math.cos(((south + north) / 2) * (Math.PI / 180));
     this.pixelsInAKm = this.zoom * Math.min(
       (this.width - 2 * MARGIN) / Math.max((east - west) * kmEast, 1),
-      (this.height - 1.4 * MARGIN) / Math.max((north - south) * KM_IN_A_DEGREE, 1),
+      (this.height - 2 * MARGIN) / Math.max((north - south) * KM_IN_A_DEGREE, 1),
     );
     this.project = (lon, lat) => [
       this.width / 2 + this.shift[0] + (lon - (west + east) / 2) * kmEast * this.pixelsInAKm,
@@ -182,9 +182,10 @@ export class DeviceMap {
   // As many as there is room for, and the troubled first.
   drawLabels() {
     const { context } = this;
-    const found = this.shown.filter((place) => place.isFound).reverse();
+    const found = this.shown.filter((place) => place.isFound && place.type !== "relay").reverse();
     if (found.length > 5 * MOST_LABELS) return;
     const taken = found.map(({ x, y }) => [x - 6, y - 6, 12, 12]);
+    taken.push([0, this.height - 34, this.width, 34]); // the scale and the buttons
     Object.assign(context, { strokeStyle: "#ffffffd9", lineWidth: 3, lineJoin: "round" });
     for (const { x, y, address, mark } of found.slice(0, MOST_LABELS)) {
       const text = [...address].slice(0, 12).join("");

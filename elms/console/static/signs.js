@@ -6,7 +6,7 @@ const PAGE_TIME = 4000;
 const FONT = `${DOTS}px SimSun, "WenQuanYi Bitmap Song", "PingFang SC", "Noto Sans CJK SC", sans-serif`;
 const LIT = { Red: "#ff4033", Orange: "#ff9a26", Yellow: "#ffe033", Blue: "#4d9bff" };
 const PLAIN = "#f2f5f7";
-const UNLIT = "#20242a";
+const UNLIT = "#171a1f";
 const INK_THAT_LIGHTS = 96;
 
 const stencil = document.createElement("canvas").getContext("2d", { willReadFrequently: true });
@@ -40,10 +40,11 @@ class Sign {
   draw(lines) {
     const { context, pitch, width, height } = this;
     const ink = inkOf(lines, width, height);
-    const dot = pitch - 1;
     context.clearRect(0, 0, width * pitch, height * pitch);
     for (let at = 0; at < width * height; at++) {
-      context.fillStyle = ink[4 * at + 3] > INK_THAT_LIGHTS ? this.colour : UNLIT;
+      const isLit = ink[4 * at + 3] > INK_THAT_LIGHTS;
+      const dot = pitch - (isLit ? pitch / 8 : pitch / 4);
+      context.fillStyle = isLit ? this.colour : UNLIT;
       context.fillRect((at % width) * pitch, Math.floor(at / width) * pitch, dot, dot);
     }
   }
@@ -54,13 +55,17 @@ const widthOf = (character) => (character.codePointAt(0) < 0x7f ? DOTS / 2 : DOT
 function wrapped(text, width) {
   const lines = [[]];
   let used = 0;
-  for (const character of text.replace(/\s+/g, " ")) {
-    if (used + widthOf(character) > width) {
+  // A number stays on one line: 10 and 0 are not 100.
+  for (const [word] of text.replace(/\s+/g, " ").matchAll(/[\w.]{1,12}|./gu)) {
+    const characters = [...word];
+    if (used + characters.length * widthOf(word) > width) {
       lines.push([]);
       used = 0;
     }
-    lines.at(-1).push([character, used]);
-    used += widthOf(character);
+    for (const character of characters) {
+      lines.at(-1).push([character, used]);
+      used += widthOf(character);
+    }
   }
   return lines;
 }

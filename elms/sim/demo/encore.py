@@ -10,6 +10,7 @@ from elms.store import devices
 from elms.store.accounts import Access
 
 USER = "demo"
+_HOUR = 3600
 # The townships are real. Where they lie is rough, and their villages are made up.
 _TOWNSHIPS = {
     "420922102": ("芳畈镇", 114.14, 31.40, "竹林村 滚河村 白果村"),
@@ -55,6 +56,7 @@ async def second_storm(county: County) -> None:
         type_code="11B03",
         type_name="暴雨",
         polygon=_FLOOD,
+        ends=county.tmp.now() + 3 * _HOUR,
     )
     await county.tmp.publish(
         alert_id="0001-demo-thunder",
@@ -62,6 +64,7 @@ async def second_storm(county: County) -> None:
         text=_YELLOW,
         type_code="11B14",
         type_name="雷电",
+        ends=county.tmp.now() + 6 * _HOUR,
         areas=["420922101", "420922102", "420922103", "420922104", "420922106", "420922108"],
     )
 
