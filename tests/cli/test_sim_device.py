@@ -5,12 +5,15 @@ from pathlib import Path
 
 import pytest
 
+from drivers.contract import Page
+from drivers.links.pool import Links
 from drivers.registry import driver_class, driver_names
 from elms.errors import ElmsError
 from elms.fleet import check_fleet
 from elms.operations.trial import TEXT
 from elms.sim.device_prompt import Prompt
 from elms.sim.devices import Rack
+from tests.support.bench import build
 from tests.support.site import a_device, settings_in
 
 
@@ -66,7 +69,7 @@ async def test_the_links_of_real_hardware_are_moved_to_this_machine(tmp_path):
 @pytest.mark.real_time
 async def test_the_prompt_switches_the_faults_of_one_device_or_all(tmp_path):
     async with Rack(tmp_path, None) as rack:
-        await rack.mount_listed([a_device(1, "speaker"), a_device(2)])
+        await rack.mount_listed([a_device(1), a_device(2)])
         (first, second), said = (each.emulator for each in rack.mounted), []
         prompt = Prompt(rack.mounted, said.append)
         for line in "corrupt", "late 1.5 0201000002", "corrupt off 0201000001", "unplug 0201000001":
@@ -74,11 +77,14 @@ async def test_the_prompt_switches_the_faults_of_one_device_or_all(tmp_path):
         assert (first.faults.corrupt, first.faults.late) == (False, 0)
         assert (second.faults.corrupt, second.faults.late) == (True, 1.5)
         assert not (tmp_path / "bus1").exists()
-        first.play("暴雨")
-        for line in "plug", "mend", "cut":
+        for line in "plug", "mend":
             await prompt.obey(line)
-        assert (tmp_path / "bus1").exists() and first.playing == ""
         assert said[-1].endswith("0201000002  (idle)")
+        await build("onbon-bx", rack.mounted[0].device.link, links := Links()).show(Page("暴雨"))
+        await links.close()
+        assert said[-1].endswith("0201000001  暴雨")
+        await prompt.obey("cut")
+        assert first.playing == ""
         for line in "silent 0201000003", "late soon", "late nan", "explode":
             with pytest.raises(ElmsError):
                 await prompt.obey(line)
