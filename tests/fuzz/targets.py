@@ -40,7 +40,7 @@ from elms.sim.platform import read_warnings
 from tests.fuzz import seeds, talks
 from tests.support.site import NOON, a_device
 from tts import audio, clauses
-from tts.lexicon import Lexicon, LexiconError
+from tts.lexicon import Lexicon, LexiconError, _entries
 from tts.normaliser import spoken
 
 # By name: the function, and one that gives its seeds.
@@ -303,7 +303,7 @@ def clause_cuts(data):
 )
 def lexicon(data):
     with suppress(LexiconError):
-        assert len(Lexicon.load(_file(data)).respell("单县六安长子")) == 6
+        assert len(Lexicon(dict(_entries(_file(data)))).respell("单县六安长子")) == 6
 
 
 @target(seeds.sounds)
