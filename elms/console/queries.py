@@ -1,13 +1,43 @@
 """The queries that only the console needs. Long lists are read a page at a time."""
 
-from sqlalchemy import Connection, func, or_, select
+import json
+from collections.abc import Iterable
+from functools import lru_cache
+from typing import Any
+
+from sqlalchemy import Connection, Text, func, or_, select, type_coerce
 
 from elms.model.alert import AlertKey, Record, Source
-from elms.model.delivery import Delivery
+from elms.model.delivery import Delivery, Health
 from elms.model.device import DeviceStatus
 from elms.store import alerts, tables
 from elms.store.events import Event
 from elms.store.history import TEST_SERIES, StatusChange
+
+
+class States:
+    """`health.every`, read again and again at the cost of only the rows that have changed."""
+
+    def __init__(self) -> None:
+        self._known: dict[tuple[Any, ...], Health] = {}
+
+    def read(self, db: Connection) -> dict[str, Health]:
+        row = tables.health.c
+        undecoded = type_coerce(row.playing, Text)
+        query = select(row.device_id, row.status, row.since, row.trouble, undecoded)
+        known = self._known
+        rows: Iterable[tuple[Any, ...]] = map(tuple, db.execute(query).all())
+        self._known = {each: known.get(each) or _health(*each) for each in rows}
+        return {state.device_id: state for state in self._known.values()}
+
+
+def _health(device_id: str, status: int, since: float, trouble: str, playing: str) -> Health:
+    return Health(device_id, DeviceStatus(status), since, trouble, _keys(playing))
+
+
+@lru_cache(1024)
+def _keys(stored: str) -> tuple[AlertKey, ...]:
+    return tuple(AlertKey(*key) for key in json.loads(stored))
 
 
 def settled(db: Connection, key: AlertKey) -> dict[str, float | None]:

@@ -19,8 +19,9 @@ from elms.model.alert import GENERAL, AlertKey, Level, Status
 from elms.model.delivery import Health
 from elms.model.device import Device, DeviceStatus, DeviceType
 from elms.model.playlist import Item, Playlist
+from elms.model.role import Role
 from elms.operations import progress
-from elms.operations.overview import Overview, current_health, overview
+from elms.operations.overview import Overview, is_running, overview
 from elms.operations.progress import Phase, Progress
 from elms.site import Site
 from elms.store import alerts, devices, playlists
@@ -181,10 +182,11 @@ class Scene:
         return {each: spread.audience[each] for each in ids}
 
     def worst_first(self, device_ids: Iterable[str]) -> list[str]:
-        missing, ailing, online = self.missing, self.ailing, self.online
-        return sorted(
-            device_ids, key=lambda it: (it not in missing, it not in ailing, it in online, it)
-        )
+        rest, ordered = set(device_ids), list[str]()
+        for group in self.missing & self.ailing, self.missing, self.ailing, rest - self.online:
+            ordered += sorted(rest & group)
+            rest -= group
+        return ordered + sorted(rest)
 
 
 class Lookout:
@@ -192,7 +194,7 @@ class Lookout:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._fleet = Fleet(())
+        self._fleet, self._states = Fleet(()), queries.States()
         self._playlists: dict[str, Playlist] = {}
         self._latest: Scene | None = None
         self._good_until = self._changed_at = -math.inf
@@ -219,7 +221,7 @@ class Lookout:
             self._playlists = playlists.current(db, self._playlists)
             held = progress.of(site, db, (it for it in alerts.still_open(db) if it.is_held))
             spreads = [spread_of(db, each) for each in sorted(held, key=_gravity, reverse=True)]
-            states = current_health(site, db)
+            states = self._states.read(db) if is_running(site, Role.PLAYOUT) else {}
         due: dict[str, tuple[Item, ...]] = {}
         for playlist in self._playlists.values():
             due |= dict.fromkeys(playlist.device_ids, playlist.at(now))

@@ -47,7 +47,6 @@ class Stage(ExitStack):
         self.office = office_of(self.site, self.site.settings.console, self.timer)
         self.enter_context(self.site.store)
         self.enter_context(presence.sole_use(self.site.settings.gateway.data))
-        self.callback(self.stop)
         self.announce()
         self.write(devices.save, FLEET)
         self.write(facts.LINK.put, LinkState(True, time.time()))
@@ -68,6 +67,7 @@ class Stage(ExitStack):
         self._task = self._loop.create_task(serve())
         self._thread = threading.Thread(target=self._loop.run_until_complete, args=[self._task])
         self._thread.start()
+        self.callback(self.stop)
 
     def stop(self):
         if self._thread.is_alive():
