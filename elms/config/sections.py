@@ -9,6 +9,8 @@ from pydantic import Field, field_validator, model_validator
 
 from drivers.links.address import split_host
 from drivers.links.dial_in import DialInSettings
+from elms.config.quick_reports import QuickReportSettings
+from elms.config.sms import SmsSettings
 from elms.config.values import (
     AnyCase,
     AreaCode,
@@ -228,6 +230,8 @@ class Settings(Section):
     alarms: AlarmSettings = AlarmSettings()
     dtu: DialInSettings | None = None
     console: ConsoleSettings | None = None
+    quick_reports: QuickReportSettings = QuickReportSettings()
+    sms: SmsSettings | None = None
     # Each driver checks its own table.
     drivers: dict[str, dict[str, Any]] = Field(default_factory=dict)
     # The file that all this was read from. Not itself a setting.

@@ -15,6 +15,7 @@ GENERAL = -1
 class Source(StrEnum):
     PLATFORM = "tmp"
     OPERATOR = "operator"
+    QUICK_REPORT = "quick-report"
 
 
 class Level(StrEnum):

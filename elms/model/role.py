@@ -10,3 +10,5 @@ class Role(StrEnum):
     PLAYOUT = "playout"
     REPORTER = "reporter"
     CONSOLE = "console"
+    QUICK_REPORTS = "quick_reports"
+    SMS = "sms"

@@ -1,5 +1,6 @@
 """All that the processes share. Each module holds the queries of one subject."""
 
+from elms.store import quick_report_tables  # noqa: F401 - completes the schema
 from elms.store.database import Store, StoreError
 
 __all__ = ["Store", "StoreError"]

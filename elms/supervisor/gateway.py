@@ -37,7 +37,8 @@ def run(settings: Settings) -> None:
 
 
 def roles_of(settings: Settings) -> list[Role]:
-    sections = {Role.LINK: settings.platform, Role.CONSOLE: settings.console}
+    sections: dict[Role, object] = {Role.LINK: settings.platform, Role.CONSOLE: settings.console}
+    sections |= {Role.QUICK_REPORTS: settings.quick_reports.needs_a_process, Role.SMS: settings.sms}
     return [role for role in Role if sections.get(role, True)]
 
 

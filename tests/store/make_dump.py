@@ -9,6 +9,7 @@ from contextlib import closing
 from pathlib import Path
 
 from elms.formats.qxt625.convention import Convention
+from elms.model import quick_report
 from elms.model.alert import AlertKey, Control, Level
 from elms.model.area import Area
 from elms.model.delivery import Audience, Delivery, Health
@@ -17,10 +18,12 @@ from elms.model.errand import Action
 from elms.model.link import LinkState, Logins
 from elms.model.playlist import Entry, Item, Playlist
 from elms.model.recording import Clause, Recording, Speaking
+from elms.model.sms import Contact, Kind, Priority, Wording
 from elms.model.times import DailyHours
 from elms.store import (
     accounts,
     alarms,
+    contacts,
     deliveries,
     devices,
     errands,
@@ -28,8 +31,10 @@ from elms.store import (
     health,
     outbox,
     playlists,
+    quick_reports,
     recordings,
     requests,
+    sms,
     tables,
     tallies,
 )
@@ -56,6 +61,7 @@ def populate(db):
     control(db, "never seen", Control.REVOKE)
     requests.remember(db, "request", 0, NOON)
     _populate_playing(db)
+    _populate_quick_reports(db)
     outbox.put(db, [outbox.Report("count led live", "32010", "live", "<bagInfo/>")])
     alarms.put(db, "low-disk", "less than 500 MB is free", NOON)
     accounts.save(db, accounts.Account("值班员", accounts.Access.OPERATOR, "no hash", NOON))
@@ -75,6 +81,27 @@ def _populate_playing(db):
     state = Health(screen, DeviceStatus.ONLINE, NOON, playing=(KEY,))
     health.save(db, [state], [state])
     errands.add(db, screen, Action.BRIGHTNESS, 50, NOON + 30)
+
+
+def _populate_quick_reports(db):
+    report = quick_report.QuickReport(
+        type="F", is_drill=False, origin=NOON, lon=114.0, lat=31.0, magnitude=5.1
+    )
+    about = {"report": report, "quake": "20260715120000", "stale_at": NOON + HOUR}
+    quick_reports.save(
+        db,
+        quick_report.Entry(
+            id="r", received_at=NOON, actor="test", verdict=quick_report.Verdict.ACCEPTED, **about
+        ),
+    )
+    quick_reports.save_trigger(
+        db,
+        quick_report.Trigger(
+            report_id="r", target=quick_report.Target.NATIONAL, due_at=NOON, **about
+        ),
+    )
+    contacts.save(db, [Contact(phone="13912345678", level=Level.RED)])
+    sms.add(db, Kind.WARNING, "live", "13912345678", Wording(TEXT, Priority.RED, NOON + HOUR), NOON)
 
 
 def main():

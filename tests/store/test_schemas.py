@@ -74,7 +74,7 @@ def test_the_migrations_make_what_the_tables_say(tmp_path):
         assert read(tmp_path, table_kinds) == table_kinds(db)
 
 
-@pytest.mark.parametrize("revision", RELEASED)
+@pytest.mark.parametrize("revision", sorted({RELEASED[0], *(it.stem for it in DUMPS.iterdir())}))
 def test_a_populated_database_of_each_schema_opens_whole(tmp_path, revision):
     with closing(sqlite3.connect(tmp_path / "elms.db")) as db:
         db.executescript((DUMPS / f"{revision}.sql").read_text("utf-8"))

@@ -1,0 +1,1 @@
+"""Short messages through a GSM or LTE modem."""

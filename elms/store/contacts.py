@@ -1,0 +1,30 @@
+"""The people who get text messages."""
+
+from collections.abc import Collection
+
+from pydantic import TypeAdapter
+from sqlalchemy import Connection, delete, select
+
+from elms.model.role import Role
+from elms.model.sms import Contact
+from elms.store import facts
+from elms.store.database import wake
+from elms.store.quick_report_tables import contacts
+from elms.store.statements import in_batches, upsert
+
+VERSION = facts.Counter("contacts_version")
+_JSON = TypeAdapter(Contact)
+
+
+def every(db: Connection) -> list[Contact]:
+    values = db.scalars(select(contacts.c.value).order_by(contacts.c.phone))
+    return [_JSON.validate_json(value) for value in values]
+
+
+def save(db: Connection, changed: Collection[Contact], removed: Collection[str] = ()) -> None:
+    rows = [{"phone": each.phone, "value": _JSON.dump_json(each).decode()} for each in changed]
+    upsert(db, contacts, rows)
+    for batch in in_batches(removed):
+        db.execute(delete(contacts).where(contacts.c.phone.in_(batch)))
+    VERSION.step(db)
+    wake(db, Role.SMS)
