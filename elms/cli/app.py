@@ -20,9 +20,12 @@ from elms.cli import (
     gateway,
     link,
     packet,
+    quick_report,
     records,
     sim_device,
+    sim_modem,
     sim_platform,
+    sms,
     status,
     user,
     voice,
@@ -83,6 +86,9 @@ _group(
     device_scan.commands,
 )
 _group("alert", _("See, send and control alerts."), alert.commands, alert_send.commands)
+_group("quick-report", _("Earthquake quick reports and their triggers."), quick_report.commands)
+_group("sms", _("Send and follow text messages."), sms.commands)
+_group("contact", _("Who gets text messages."), sms.contact_commands)
 app.add_typer(records.commands)
 app.add_typer(voice.speaking)
 _group("voice", _("The voices that speak warnings."), voice.commands)
@@ -95,4 +101,5 @@ _group(
     _("The other ends, for a bench without TMP or hardware."),
     sim_platform.commands,
     sim_device.commands,
+    sim_modem.commands,
 )

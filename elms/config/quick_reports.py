@@ -16,7 +16,7 @@ from elms.config.values import (
     Url,
     plain,
 )
-from elms.model.quick_report import FINAL, INITIAL, Action, Target
+from elms.model.quick_report import FINAL, INITIAL, Action, QuickReport, Target
 
 
 def _report_type(value: object) -> object:
@@ -37,6 +37,14 @@ class Rule(Section):
     actions: Annotated[tuple[Annotated[Action, AnyCase], ...], OneOrMany] | None = None
     # None for general information, which is below every warning.
     priority: Integer | None = Field(default=None, ge=0, le=2)
+
+    def matches(self, report: QuickReport, km: float | None) -> bool:
+        """A distance that is not known counts as near: a report too many is the lesser fault."""
+        is_near = km is None or self.within_km is None or km <= self.within_km
+        return report.type in self.types and report.magnitude >= self.magnitude and is_near
+
+    def names(self, action: Action) -> bool:
+        return self.actions is None or action in self.actions
 
 
 USUAL_RULES = (
@@ -108,6 +116,10 @@ class QuickReportSettings(Section):
     @property
     def targets(self) -> list[Target]:
         return [target for target in Target if getattr(self, target)]
+
+    @property
+    def rules_in_use(self) -> tuple[Rule, ...]:
+        return USUAL_RULES if self.rules is None else self.rules
 
     @property
     def needs_a_process(self) -> bool:

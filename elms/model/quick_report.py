@@ -1,9 +1,12 @@
-"""A seismic network's quick report (地震速报) of a quake that has happened, and what followed it."""
+"""A seismic network's quick report (地震速报) of a quake, and what followed from it."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
 from elms.model.area import Point
+from elms.model.device import Device
+from elms.model.shaking import haversine
 from elms.model.times import in_beijing
 
 INITIAL, FINAL = "P", "F"
@@ -29,6 +32,10 @@ class QuickReport:
     @property
     def epicentre(self) -> Point:
         return self.lon, self.lat
+
+    def km_to_nearest(self, devices: Iterable[Device]) -> float | None:
+        places = (device.place for device in devices)
+        return min((haversine(self.epicentre, place) for place in places if place), default=None)
 
     @property
     def text(self) -> str:

@@ -2,6 +2,7 @@
 
 import secrets
 from dataclasses import replace
+from typing import Any
 
 from pydantic import TypeAdapter
 from sqlalchemy import ColumnElement, Connection, Select, func, select
@@ -108,5 +109,5 @@ def _fresh(kind: Kind, now: float) -> ColumnElement[bool]:
     return (sms.c.kind == kind) & (sms.c.expires_at > now)
 
 
-def _read(db: Connection, query: Select[tuple[str]]) -> list[Message]:
+def _read(db: Connection, query: Select[Any]) -> list[Message]:
     return [MESSAGE.validate_json(value) for value in db.scalars(query)]

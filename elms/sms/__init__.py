@@ -1,0 +1,1 @@
+"""The process that decides who is texted what, and works the modem."""

@@ -1,0 +1,64 @@
+"""Brings the queue up to date before every part that it sends."""
+
+import asyncio
+from gettext import gettext as _
+
+from drivers.links.pool import Links
+from elms.config.sms import SmsSettings
+from elms.model.role import Role
+from elms.site import Site, keep_doing
+from elms.sms import duty, news
+from elms.sms.sender import Sender, sole_sender
+from elms.store import sms
+
+MODEM_ALARM = f"{duty.OWN_ALARMS}modem"
+# For warnings whose start has come, should the scheduler be away.
+_REVIEW_EVERY = 60
+_REMEMBERED = 3600
+
+
+async def serve(site: Site, links: Links | None = None) -> None:
+    settings = site.settings.sms
+    assert settings
+    async with sole_sender(site, settings, links) as sender:
+        with site.store.bell(Role.SMS) as bell:
+            await keep_doing(Dispatcher(site, settings, sender).step, bell)
+
+
+class Dispatcher:
+    def __init__(self, site: Site, settings: SmsSettings, sender: Sender) -> None:
+        self._site, self._settings, self._sender = site, settings, sender
+        self._basis: tuple[float, ...] = ()
+        self._review_at = 0.0
+
+    async def step(self) -> float:
+        site, store = self._site, self._site.store
+        can_send = await self._sender.tend()
+        await self._review()
+        await self._watch()
+        if can_send and (message := await store.read(sms.next_due, site.clock())):
+            await self._sender.send_part(message.id)
+            return 0
+        return 0.5  # alerts wake only the scheduler
+
+    async def _review(self) -> None:
+        """A commit for each topic, so that a warning never waits long for the lock."""
+        site, store, tick = self._site, self._site.store, asyncio.get_running_loop().time()
+        if (basis := await store.read(news.basis)) != self._basis or tick >= self._review_at:
+            if topics := await store.read(news.topics, site.clock()):
+                newsroom = await store.read(news.Newsroom, site.settings, self._settings.most_parts)
+                for kind, topic in topics:
+                    await store.write(newsroom.cover, kind, topic, site.clock())
+            self._basis, self._review_at = basis, tick + _REVIEW_EVERY
+        if await store.read(duty.has_news, self._settings, site.clock()):
+            await store.write(duty.tell, self._settings, site.settings.gateway.code, site.clock())
+        if await store.read(sms.overdue, site.clock()):
+            await store.write(sms.expire, site.clock())
+
+    async def _watch(self) -> None:
+        site, cause = self._site, self._sender.trouble or self._sender.refusal
+        message = _("no SMS can be sent: {cause}").format(cause=cause)
+        await site.alarm(MODEM_ALARM, message if cause else None)
+        is_lost = await site.store.read(sms.any_lost_since, site.clock() - _REMEMBERED)
+        message = _("some text messages did not arrive: see elms sms list")
+        await site.alarm(f"{duty.OWN_ALARMS}lost", message if is_lost else None)
