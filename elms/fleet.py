@@ -23,6 +23,7 @@ _ANY_UNIT = {"onbon-bx": 0xFFFE, "cpower": 0xFF}
 # Each would take another's frames for its own.
 _SPEECH_CHIPS = dict.fromkeys(["syn6288", "syn6658", "xfs5152"], "speech chip")
 _SPEAKER_OPTIONS = ("amplifier", "zone", "warm_up")
+_RELAY_OPTIONS = ("lift", "reset_input")
 
 
 def build_driver(
@@ -64,7 +65,7 @@ def check_fleet(
     types = {device.id: device.type for device in devices}
     for device in devices:
         faults += ((device.id, "options", cause) for cause in _options(device, types, channels))
-    return faults
+    return faults + list(_lift_faults(devices, channels))
 
 
 class _Buses:
@@ -137,7 +138,11 @@ def _options(
     device: Device, types: Mapping[str, DeviceType], channels: Mapping[str, int]
 ) -> Iterator[str]:
     """The faults in the options that the gateway acts on itself."""
-    names = ["takes_part_in_drills", "poll_interval"]
+    names = ["takes_part_in_drills", "poll_interval", "threshold"]
+    if device.type is DeviceType.RELAY:
+        names += _RELAY_OPTIONS
+    elif misplaced := [name for name in _RELAY_OPTIONS if name in device.options]:
+        yield _("only a relay has {names}").format(names=", ".join(misplaced))
     if device.type is DeviceType.SPEAKER:
         names += _SPEAKER_OPTIONS
     elif misplaced := [name for name in _SPEAKER_OPTIONS if name in device.options]:
@@ -148,6 +153,25 @@ def _options(
                 _check_switch(name, value, types, channels)
         except ValueError as error:
             yield str(error)
+
+
+def _lift_faults(
+    devices: Sequence[Device], channels: Mapping[str, int]
+) -> Iterator[tuple[str, str, str]]:
+    """A warning read aloud must never send a lift to the ground floor."""
+    lifts: set[Switch] = set()
+    for device in (each for each in devices if each.id in channels):
+        with suppress(ValueError):  # `_options` has named it
+            if (channel := device.lift) and device.place is None:
+                yield device.id, "lon", _("a lift needs a position")
+            if channel and channel > (most := channels[device.id]):
+                message = _("lift={channel}: this board has channels 1 to {most}")
+                yield device.id, "options", message.format(channel=channel, most=most)
+            lifts |= {Switch(device.id, channel)} if channel else set()
+    for device in devices:
+        with suppress(ValueError):
+            for switch in lifts.intersection(device.switches):
+                yield device.id, "options", _("{switch} is a lift's channel").format(switch=switch)
 
 
 def _check_switch(

@@ -9,8 +9,11 @@ from pydantic import Field, field_validator, model_validator
 
 from drivers.links.address import split_host
 from drivers.links.dial_in import DialInSettings
+from elms.config.early_warning import EarlyWarningSettings
+from elms.config.feeds import CapSettings, Gbt34283Settings, Qxt433Settings
 from elms.config.quick_reports import QuickReportSettings
 from elms.config.sms import SmsSettings
+from elms.config.cluster import DatabaseUrl, this_host
 from elms.config.values import (
     AnyCase,
     AreaCode,
@@ -30,6 +33,7 @@ from elms.formats.qxt625.ciphers import CipherName
 from elms.formats.qxt625.codes import PLATFORM_CODE
 from elms.formats.qxt625.convention import Armour, Charset, KeyForm, Mode, parse_iv
 from elms.model.alert import GENERAL
+from elms.model.server import Server
 from tts.voices import VoiceSpec, default_voices
 
 Auto = Literal["auto"]
@@ -43,6 +47,17 @@ class GatewaySettings(Section):
     area: AreaCode
     data: File = Field(default=Path("data"), validate_default=True)
     keep_days: Integer = Field(default=365, ge=1, le=36_500)
+    database: DatabaseUrl | None = None
+    database_password_file: File | None = None
+    host: Host | None = None
+
+    @property
+    def server(self) -> Server | None:
+        return Server(self.database, self.database_password_file) if self.database else None
+
+    @property
+    def host_name(self) -> str:
+        return self.host or this_host()
 
 
 class PlatformSettings(Section):
@@ -224,6 +239,9 @@ class ConsoleSettings(Section):
 class Settings(Section):
     gateway: GatewaySettings
     platform: PlatformSettings | None = None
+    cap: CapSettings = CapSettings()
+    qxt433: Qxt433Settings | None = None
+    gbt34283: Gbt34283Settings | None = None
     playing: PlayingSettings = PlayingSettings()
     speech: SpeechSettings = SpeechSettings()
     alert_file: AlertFileSettings = AlertFileSettings()
@@ -232,6 +250,7 @@ class Settings(Section):
     console: ConsoleSettings | None = None
     quick_reports: QuickReportSettings = QuickReportSettings()
     sms: SmsSettings | None = None
+    early_warning: EarlyWarningSettings = EarlyWarningSettings()
     # Each driver checks its own table.
     drivers: dict[str, dict[str, Any]] = Field(default_factory=dict)
     # The file that all this was read from. Not itself a setting.

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from elms.model.area import Area
 from elms.model.device import DeviceType
+from elms.model.shaking import Estimate
 from elms.model.times import DailyHours
 
 # The priority of general information (一般信息), below the 0, 1 and 2 of QX/T 625 table B.6.
@@ -15,6 +16,11 @@ GENERAL = -1
 class Source(StrEnum):
     PLATFORM = "tmp"
     OPERATOR = "operator"
+    # The routes of CAP messages.
+    CAP_FILE = "cap"
+    QXT433 = "qxt433"
+    GBT34283 = "gbt34283"
+    EARLY_WARNING = "eew"
     QUICK_REPORT = "quick-report"
 
 
@@ -76,6 +82,8 @@ class Alert:
     audio_urls: tuple[str, ...] = ()
     # Empty for all day.
     daily_hours: tuple[DailyHours, ...] = ()
+    # Then it is for the devices that this will shake, in place of an area.
+    quake: Estimate | None = None
 
     def text_for(self, device_type: DeviceType) -> str:
         text = self.speech_text if device_type is DeviceType.SPEAKER else self.screen_text

@@ -6,11 +6,15 @@ from enum import IntEnum, StrEnum
 from gettext import gettext as _
 from typing import NamedTuple, Self
 
+from elms.model.area import Point
+
 YES = frozenset({"yes", "y", "true", "on", "1", "是"})
 NO = frozenset({"no", "n", "false", "off", "0", "否"})
 
 # Options that the gateway acts on itself. All others go to the driver.
-GATEWAY_OPTIONS = frozenset({"test", "poll", "amplifier", "zone", "warm_up"})
+GATEWAY_OPTIONS = frozenset(
+    {"test", "poll", "amplifier", "zone", "warm_up", "threshold", "lift", "reset_input"}
+)
 DEFAULT_WARM_UP = 2.0
 
 
@@ -44,6 +48,9 @@ class Switch(NamedTuple):
             raise ValueError(_("{text} is not RELAY-ID:CHANNEL").format(text=repr(text)))
         return cls(relay_id, int(channel or 1))
 
+    def __str__(self) -> str:
+        return f"{self.relay_id}:{self.channel}"
+
 
 @dataclass(frozen=True, slots=True)
 class Device:
@@ -60,6 +67,10 @@ class Device:
     lat: float | None = None
     address: str = ""
     options: Mapping[str, str] = field(default_factory=dict, hash=False)
+
+    @property
+    def place(self) -> Point | None:
+        return None if self.lon is None or self.lat is None else (self.lon, self.lat)
 
     @property
     def driver_options(self) -> dict[str, str]:
@@ -89,13 +100,44 @@ class Device:
     def zone(self) -> Switch | None:
         return self._switch("zone")
 
+    @property
+    def switches(self) -> list[Switch]:
+        return [switch for switch in (self.zone, self.amplifier) if switch]
+
+    @property
+    def threshold(self) -> float | None:
+        """The least intensity of an earthquake that concerns it."""
+        if "threshold" not in self.options:
+            return None
+        return self._number("threshold", 1, 12, _("{name}={value}: give {least} to {most}"))
+
+    @property
+    def lift(self) -> int | None:
+        """The channel that a relay's own options give to a lift."""
+        return None if self.options.get("lift", "").lower() in NO else self._channel("lift")
+
+    @property
+    def reset_input(self) -> int | None:
+        return self._channel("reset_input")
+
+    def _channel(self, name: str) -> int | None:
+        if (value := self.options.get(name)) is None:
+            return None
+        if value.isdecimal() and len(value) <= 2 and int(value):
+            return int(value)
+        message = _("{name}={value}: give its number on the board, from 1")
+        raise ValueError(message.format(name=name, value=value))
+
     def _switch(self, name: str) -> Switch | None:
         return Switch.parse(self.options[name]) if name in self.options else None
 
     def _seconds(self, name: str, least: int, most: int) -> float | None:
-        if (value := self.options.get(name)) is None:
+        if name not in self.options:
             return None
+        return self._number(name, least, most, _("{name}={value}: give {least} to {most} seconds"))
+
+    def _number(self, name: str, least: int, most: int, message: str) -> float:
+        value = self.options[name]
         if value.replace(".", "", 1).isdecimal() and least <= float(value) <= most:
             return float(value)
-        message = _("{name}={value}: give {least} to {most} seconds")
         raise ValueError(message.format(name=name, value=value, least=least, most=most))

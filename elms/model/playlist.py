@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from elms.model.alert import GENERAL, AlertKey, Level
 from elms.model.device import DeviceType
+from elms.model.shaking import Estimate
 from elms.model.times import Spans
 
 
@@ -23,6 +24,8 @@ class Item:
     mark: str = ""
     display_seconds: int | None = None
     audio_urls: tuple[str, ...] = ()
+    # An earthquake to count down to, before the text. It may change under the same key.
+    quake: Estimate | None = None
 
     @property
     def rank(self) -> tuple[bool, int]:

@@ -5,6 +5,7 @@ from enum import StrEnum
 
 class Role(StrEnum):
     LINK = "link"
+    FEEDS = "feeds"
     SCHEDULER = "scheduler"
     SPEECH = "speech"
     PLAYOUT = "playout"
@@ -12,3 +13,4 @@ class Role(StrEnum):
     CONSOLE = "console"
     QUICK_REPORTS = "quick_reports"
     SMS = "sms"
+    QUAKE = "quake"

@@ -47,6 +47,7 @@ def wish_of(
         mark=alert.status.mark,
         display_seconds=alert.display_seconds,
         audio_urls=alert.audio_urls if device_type is DeviceType.SPEAKER else (),
+        quake=alert.quake,
     )
     return Entry(item, spans)
 

@@ -1,6 +1,7 @@
-"""Alerts, and every change to them. All sources come through `publish` and `control`."""
+"""Alerts, and every change to them. All sources come through here."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from gettext import gettext as _
 from typing import Any
 
@@ -64,22 +65,39 @@ def publish(db: Connection, alert: Alert, sent_at: float, now: float, actor: str
     after = after_publish(before, alert, sent_at, now)
     if after is before:
         return after
-    if not (before and before.is_held) and db.execute(_COUNT_HELD).scalar_one() >= MOST_HELD:
-        raise TooManyAlerts(_("{limit} alerts are live already").format(limit=MOST_HELD))
-    _save(db, after)
+    put(db, before, after)
     events.add(db, now, actor, "publish", alert.id, alert.screen_text or alert.speech_text)
     return after
 
 
+def put(db: Connection, before: Record | None, after: Record) -> None:
+    """For a caller that has rules of its own, and keeps the audit trail itself."""
+    is_one_more = after.is_held and not (before and before.is_held)
+    if is_one_more and db.execute(_COUNT_HELD).scalar_one() >= MOST_HELD:
+        raise TooManyAlerts(_("{limit} alerts are live already").format(limit=MOST_HELD))
+    _save(db, after)
+
+
+def amend(db: Connection, record: Record, alert: Alert) -> None:
+    """New details under the same revision, so that no device takes it for a new alert."""
+    _save(db, replace(record, alert=alert))
+
+
 def control(
-    db: Connection, alert_id: str, order: Control, sent_at: float, now: float, actor: str
+    db: Connection,
+    alert_id: str,
+    order: Control,
+    sent_at: float,
+    now: float,
+    actor: str,
+    reason: str = "",
 ) -> Record:
     """Raises NotHeld for a pause or a resume that has nothing to act on."""
     before = get(db, alert_id)
     after = after_control(before, alert_id, order, sent_at, now)
     if after != before:
         _save(db, after)
-        events.add(db, now, actor, order, alert_id)
+        events.add(db, now, actor, order, alert_id, reason)
     return after
 
 
@@ -119,13 +137,13 @@ def _mark(db: Connection, which: ColumnElement[bool], **flags: bool) -> bool:
 
 
 def _save(db: Connection, record: Record) -> None:
-    alert = record.alert
+    alert, expired = record.alert, record.state is State.EXPIRED
     row = {
         "id": record.id,
         "revision": record.revision,
-        "state": record.state,
+        "state": State.LIVE if expired else record.state,
         "started": record.started,
-        "expired": False,
+        "expired": expired,
         "closed": alert is None,
         "received_at": record.received_at,
         "revoked_as_of": record.revoked_as_of,

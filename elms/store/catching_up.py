@@ -7,7 +7,16 @@ from pydantic import TypeAdapter
 from sqlalchemy import Connection, Table, delete, func, insert, select
 
 from elms.model.alert import Alert, Control, State
-from elms.store import alerts, facts, health, outbox, quick_report_restoring, tables
+from elms.store import (
+    alerts,
+    early_warnings,
+    facts,
+    feed_upkeep,
+    health,
+    outbox,
+    quick_report_restoring,
+    tables,
+)
 from elms.store.opening import STARTED_EMPTY
 from elms.store.salvage import Cells, Salvage
 from elms.store.statements import upsert
@@ -30,9 +39,11 @@ def catch_up(db: Connection, old: Salvage, now: float) -> tuple[set[str], bool]:
     if is_whole:  # or TMP's repeat of an alert that we lost would be answered and ignored
         upsert(db, tables.requests, old.rows(tables.requests))
     _take_accounts(db, old)
+    feed_upkeep.catch_up(db, old)
     quick_report_restoring.catch_up(db, old)
     _take_history(db, old, tables.status_changes)
     _take_history(db, old, tables.events)
+    early_warnings.catch_up(db, old, now)
     vouched = {row["id"] for row in known}
     _revoke_by_the_trail(db, vouched, now)
     facts.ALERTS_VERSION.step(db)

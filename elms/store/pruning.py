@@ -3,6 +3,7 @@
 from sqlalchemy import ColumnElement, Connection, Table, delete, func, or_, select
 
 from elms.model.times import DAY
+from elms.store import early_warnings, feed_upkeep
 from elms.store.quick_report_tables import quick_reports, sms, triggers
 from elms.store.tables import (
     alerts,
@@ -44,6 +45,8 @@ def remove_some(db: Connection, before: float) -> bool:
         or _remove(db, quick_reports, quick_reports.c.received_at < before)
         or _remove(db, triggers, triggers.c.stale_at < before)
         or _remove(db, sms, sms.c.expires_at < before)
+        or early_warnings.prune(db, before)
+        or feed_upkeep.prune(db, before)
         or _remove(db, status_changes, (status_changes.c.at < before) & is_outdated)
     )
 

@@ -39,6 +39,8 @@ def run(settings: Settings) -> None:
 def roles_of(settings: Settings) -> list[Role]:
     sections: dict[Role, object] = {Role.LINK: settings.platform, Role.CONSOLE: settings.console}
     sections |= {Role.QUICK_REPORTS: settings.quick_reports.needs_a_process, Role.SMS: settings.sms}
+    sections[Role.QUAKE] = settings.early_warning.registry
+    sections[Role.FEEDS] = settings.qxt433 or settings.gbt34283
     return [role for role in Role if sections.get(role, True)]
 
 

@@ -9,11 +9,12 @@ from contextlib import closing
 from pathlib import Path
 
 from elms.formats.qxt625.convention import Convention
-from elms.model import quick_report
-from elms.model.alert import AlertKey, Control, Level
+from elms.model import bulletin, quick_report
+from elms.model.alert import AlertKey, Control, Level, Source, Status
 from elms.model.area import Area
 from elms.model.delivery import Audience, Delivery, Health
-from elms.model.device import DeviceStatus, DeviceType
+from elms.model.device import DeviceStatus, DeviceType, Switch
+from elms.model.early_warning import Letter, Series
 from elms.model.errand import Action
 from elms.model.link import LinkState, Logins
 from elms.model.playlist import Entry, Item, Playlist
@@ -23,12 +24,18 @@ from elms.model.times import DailyHours
 from elms.store import (
     accounts,
     alarms,
+    attachments,
+    bulletins,
+    chores,
     contacts,
     deliveries,
     devices,
+    early_warnings,
     errands,
     facts,
+    filings,
     health,
+    latches,
     outbox,
     playlists,
     quick_reports,
@@ -61,6 +68,8 @@ def populate(db):
     control(db, "never seen", Control.REVOKE)
     requests.remember(db, "request", 0, NOON)
     _populate_playing(db)
+    _populate_feeds(db)
+    _populate_early_warning(db)
     _populate_quick_reports(db)
     outbox.put(db, [outbox.Report("count led live", "32010", "live", "<bagInfo/>")])
     alarms.put(db, "low-disk", "less than 500 MB is free", NOON)
@@ -102,6 +111,23 @@ def _populate_quick_reports(db):
     )
     contacts.save(db, [Contact(phone="13912345678", level=Level.RED)])
     sms.add(db, Kind.WARNING, "live", "13912345678", Wording(TEXT, Priority.RED, NOON + HOUR), NOON)
+
+
+def _populate_early_warning(db):
+    early_warnings.save(db, Series("eew-1", NOON, serial=255, reports=3))
+    early_warnings.post(db, Letter({"2": "0101"}, sender_key="5"), NOON)
+    latches.close(db, [Switch(FLEET[2].id, 1)], "eew-1", NOON, "test")
+    latches.reset(db, latches.closed(db), NOON + HOUR, "test")
+
+
+def _populate_feeds(db):
+    route = Source.GBT34283
+    about = {"issuer": "", "route": route, "status": Status.ACTUAL, "sent_at": NOON}
+    live = bulletin.Bulletin(identifier="live", kind=bulletin.Kind.ALERT, **about)
+    bulletins.take(db, live, NOON, route)
+    attachments.save(db, {"0" * 40: b"sound"}, NOON + HOUR, NOON)
+    chores.put(db, route, chores.Task.REPORT, "live", "<report/>", NOON)
+    filings.save(db, [filings.Filing(FLEET[0].id, "0" * 24, NOON, "<Client/>")])
 
 
 def main():

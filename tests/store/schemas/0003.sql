@@ -18,7 +18,7 @@ CREATE TABLE alembic_version (
 	version_num VARCHAR(32) NOT NULL, 
 	CONSTRAINT alembic_version_pkc PRIMARY KEY (version_num)
 );
-INSERT INTO "alembic_version" VALUES('0002');
+INSERT INTO "alembic_version" VALUES('0003');
 CREATE TABLE alerts (
 	id TEXT NOT NULL, 
 	revision INTEGER NOT NULL, 
@@ -33,9 +33,9 @@ CREATE TABLE alerts (
 	alert TEXT, 
 	PRIMARY KEY (id)
 );
-INSERT INTO "alerts" VALUES('live',1,'live',1,0,0,1784088000.0,NULL,'tmp',1784091600.0,'{"id":"live","source":"tmp","area":{"codes":["420922"],"polygons":[],"device_ids":[]},"starts_at":1784087940.0,"ends_at":1784091600.0,"priority":2,"screen_text":"暴雨红色预警：''请''立即转移。","speech_text":"暴雨红色预警：''请''立即转移。","device_types":["led","speaker"],"status":"Actual","level":"Red","level_name":"","event_code":"","event_name":"","urgency":"Unknown","sender":"","title":"","display_seconds":null,"display_mode":"","audio_urls":[],"daily_hours":[{"start":360,"end":1320}]}');
-INSERT INTO "alerts" VALUES('paused',1,'paused',1,0,0,1784088000.0,NULL,'tmp',1784091600.0,'{"id":"paused","source":"tmp","area":{"codes":[],"polygons":[[[114.0,31.0],[115.0,31.0],[115.0,32.0],[114.0,31.0]]],"device_ids":[]},"starts_at":1784087940.0,"ends_at":1784091600.0,"priority":0,"screen_text":"预警paused","speech_text":"预警paused","device_types":["led","speaker"],"status":"Actual","level":"Unknown","level_name":"","event_code":"","event_name":"","urgency":"Unknown","sender":"","title":"","display_seconds":null,"display_mode":"","audio_urls":[],"daily_hours":[]}');
-INSERT INTO "alerts" VALUES('revoked',1,'revoked',1,0,0,1784088000.0,1784088000.0,'tmp',1784091600.0,'{"id":"revoked","source":"tmp","area":{"codes":["420922"],"polygons":[],"device_ids":[]},"starts_at":1784087940.0,"ends_at":1784091600.0,"priority":0,"screen_text":"预警revoked","speech_text":"预警revoked","device_types":["led","speaker"],"status":"Actual","level":"Unknown","level_name":"","event_code":"","event_name":"","urgency":"Unknown","sender":"","title":"","display_seconds":null,"display_mode":"","audio_urls":[],"daily_hours":[]}');
+INSERT INTO "alerts" VALUES('live',1,'live',1,0,0,1784088000.0,NULL,'tmp',1784091600.0,'{"id":"live","source":"tmp","area":{"codes":["420922"],"polygons":[],"device_ids":[]},"starts_at":1784087940.0,"ends_at":1784091600.0,"priority":2,"screen_text":"暴雨红色预警：''请''立即转移。","speech_text":"暴雨红色预警：''请''立即转移。","device_types":["led","speaker"],"status":"Actual","level":"Red","level_name":"","event_code":"","event_name":"","urgency":"Unknown","sender":"","title":"","display_seconds":null,"display_mode":"","audio_urls":[],"daily_hours":[{"start":360,"end":1320}],"quake":null}');
+INSERT INTO "alerts" VALUES('paused',1,'paused',1,0,0,1784088000.0,NULL,'tmp',1784091600.0,'{"id":"paused","source":"tmp","area":{"codes":[],"polygons":[[[114.0,31.0],[115.0,31.0],[115.0,32.0],[114.0,31.0]]],"device_ids":[]},"starts_at":1784087940.0,"ends_at":1784091600.0,"priority":0,"screen_text":"预警paused","speech_text":"预警paused","device_types":["led","speaker"],"status":"Actual","level":"Unknown","level_name":"","event_code":"","event_name":"","urgency":"Unknown","sender":"","title":"","display_seconds":null,"display_mode":"","audio_urls":[],"daily_hours":[],"quake":null}');
+INSERT INTO "alerts" VALUES('revoked',1,'revoked',1,0,0,1784088000.0,1784088000.0,'tmp',1784091600.0,'{"id":"revoked","source":"tmp","area":{"codes":["420922"],"polygons":[],"device_ids":[]},"starts_at":1784087940.0,"ends_at":1784091600.0,"priority":0,"screen_text":"预警revoked","speech_text":"预警revoked","device_types":["led","speaker"],"status":"Actual","level":"Unknown","level_name":"","event_code":"","event_name":"","urgency":"Unknown","sender":"","title":"","display_seconds":null,"display_mode":"","audio_urls":[],"daily_hours":[],"quake":null}');
 INSERT INTO "alerts" VALUES('never seen',0,'revoked',0,0,1,1784088000.0,1784088000.0,NULL,NULL,NULL);
 CREATE TABLE contacts (
 	phone TEXT NOT NULL, 
@@ -74,6 +74,15 @@ CREATE TABLE devices (
 INSERT INTO "devices" VALUES('0201000001','led','onbon-bx','serial:///dev/bus1',3,'420922100',114.127,31.5612,'城关镇','{"test": "yes"}');
 INSERT INTO "devices" VALUES('0201000002','speaker','syn6288','serial:///dev/bus2',NULL,'420922100',114.127,31.5612,'城关镇','{}');
 INSERT INTO "devices" VALUES('0201000003','relay','modbus-relay','serial:///dev/bus3',NULL,'420922100',114.127,31.5612,'城关镇','{}');
+CREATE TABLE early_warnings (
+	id TEXT NOT NULL, 
+	received_at DOUBLE NOT NULL, 
+	serial INTEGER NOT NULL, 
+	reports INTEGER NOT NULL, 
+	cancelled BOOLEAN NOT NULL, 
+	PRIMARY KEY (id)
+);
+INSERT INTO "early_warnings" VALUES('eew-1',1784088000.0,255,3,0);
 CREATE TABLE errands (
 	id INTEGER NOT NULL PRIMARY KEY AUTOINCREMENT, 
 	device_id TEXT NOT NULL, 
@@ -98,7 +107,11 @@ INSERT INTO "events" VALUES(3,1784088000.0,'tmp','publish','revoked','预警revo
 INSERT INTO "events" VALUES(4,1784088000.0,'tmp','pause','paused','');
 INSERT INTO "events" VALUES(5,1784088000.0,'tmp','revoke','revoked','');
 INSERT INTO "events" VALUES(6,1784088000.0,'tmp','revoke','never seen','');
-INSERT INTO "events" VALUES(7,1784088000.0,'gateway','raise alarm','low-disk','less than 500 MB is free');
+INSERT INTO "events" VALUES(7,1784088000.0,'test','close relay','0201000003','channel 1, eew-1');
+INSERT INTO "events" VALUES(8,1784088000.0,'gateway','raise alarm','latched','latched until the lifts are inspected and the relays reset: 0201000003:1');
+INSERT INTO "events" VALUES(9,1784091600.0,'test','reset relay','0201000003','channel 1, eew-1');
+INSERT INTO "events" VALUES(10,1784091600.0,'gateway','clear alarm','latched','');
+INSERT INTO "events" VALUES(11,1784088000.0,'gateway','raise alarm','low-disk','less than 500 MB is free');
 CREATE TABLE facts (
 	name TEXT NOT NULL, 
 	value TEXT NOT NULL, 
@@ -122,6 +135,23 @@ CREATE TABLE health (
 	PRIMARY KEY (device_id)
 );
 INSERT INTO "health" VALUES('0201000001',0,1784088000.0,'','[["live", 1]]');
+CREATE TABLE latches (
+	device_id TEXT NOT NULL, 
+	channel INTEGER NOT NULL, 
+	cause TEXT NOT NULL, 
+	closed_at DOUBLE NOT NULL, 
+	reset_at DOUBLE, 
+	confirmed_at DOUBLE, 
+	PRIMARY KEY (device_id, channel)
+);
+INSERT INTO "latches" VALUES('0201000003',1,'eew-1',1784088000.0,1784091600.0,NULL);
+CREATE TABLE letters (
+	id INTEGER NOT NULL, 
+	at DOUBLE NOT NULL, 
+	letter TEXT NOT NULL, 
+	PRIMARY KEY (id)
+);
+INSERT INTO "letters" VALUES(1,1784088000.0,'{"fields":{"2":"0101"},"sender_key":"5","time_key":"4"}');
 CREATE TABLE outbox (
 	id INTEGER NOT NULL PRIMARY KEY AUTOINCREMENT, 
 	subject TEXT NOT NULL, 
@@ -176,7 +206,7 @@ CREATE TABLE sms (
 	value TEXT NOT NULL, 
 	PRIMARY KEY (id)
 );
-INSERT INTO "sms" VALUES('650d4e42865aa29b','warning','live','13912345678','queued',8,1784088000.0,1784088000.0,1784091600.0,'{"id":"650d4e42865aa29b","kind":"warning","topic":"live","phone":"13912345678","turn":1,"wording":{"text":"暴雨红色预警：''请''立即转移。","priority":8,"expires_at":1784091600.0,"is_retraction":false},"parts":[{"text":"暴雨红色预警：''请''立即转移。","state":"queued","sendings":0,"sent_at":null,"reference":null}],"series":0,"queued_at":1784088000.0,"due_at":1784088000.0,"refusals":0,"trouble":"","ending":null}');
+INSERT INTO "sms" VALUES('170c78866f12d98b','warning','live','13912345678','queued',8,1784088000.0,1784088000.0,1784091600.0,'{"id":"170c78866f12d98b","kind":"warning","topic":"live","phone":"13912345678","turn":1,"wording":{"text":"暴雨红色预警：''请''立即转移。","priority":8,"expires_at":1784091600.0,"is_retraction":false},"parts":[{"text":"暴雨红色预警：''请''立即转移。","state":"queued","sendings":0,"sent_at":null,"reference":null}],"series":0,"queued_at":1784088000.0,"due_at":1784088000.0,"refusals":0,"trouble":"","ending":null}');
 CREATE TABLE status_changes (
 	id INTEGER NOT NULL, 
 	device_id TEXT NOT NULL, 
@@ -211,22 +241,22 @@ CREATE TABLE triggers (
 );
 INSERT INTO "triggers" VALUES('national-r','20260715120000',1784091600.0,'waiting','{"report_id":"r","target":"national","quake":"20260715120000","report":{"type":"F","is_drill":false,"origin":1784088000.0,"lon":114.0,"lat":31.0,"magnitude":5.1,"depth_km":null,"place":"","network_code":"","network_name":"","catalogue_id":"","saved_at":null},"stale_at":1784091600.0,"due_at":1784088000.0,"state":"waiting","attempts":0,"trouble":""}');
 CREATE INDEX ix_alerts_closed ON alerts (closed);
-CREATE INDEX ix_alerts_ends_at ON alerts (ends_at);
 CREATE INDEX ix_alerts_received_at ON alerts (received_at);
+CREATE INDEX ix_alerts_ends_at ON alerts (ends_at);
 CREATE INDEX ix_tallies_pending ON tallies (pending);
 CREATE INDEX ix_status_changes_device ON status_changes (device_id, at);
-CREATE INDEX ix_events_at ON events (at);
 CREATE INDEX ix_events_subject ON events (subject);
-CREATE INDEX ix_quick_reports_origin ON quick_reports (origin);
-CREATE INDEX ix_quick_reports_received_at ON quick_reports (received_at);
+CREATE INDEX ix_events_at ON events (at);
 CREATE INDEX ix_quick_reports_quake ON quick_reports (quake);
-CREATE INDEX ix_triggers_quake ON triggers (quake);
+CREATE INDEX ix_quick_reports_received_at ON quick_reports (received_at);
+CREATE INDEX ix_quick_reports_origin ON quick_reports (origin);
 CREATE INDEX ix_triggers_stale_at ON triggers (stale_at);
-CREATE INDEX ix_sms_queued_at ON sms (queued_at);
-CREATE INDEX ix_sms_state ON sms (state);
+CREATE INDEX ix_triggers_quake ON triggers (quake);
 CREATE INDEX ix_sms_expires_at ON sms (expires_at);
 CREATE INDEX ix_sms_phone ON sms (phone);
+CREATE INDEX ix_sms_queued_at ON sms (queued_at);
 CREATE INDEX ix_sms_topic ON sms (topic);
+CREATE INDEX ix_sms_state ON sms (state);
 DELETE FROM "sqlite_sequence";
 INSERT INTO "sqlite_sequence" VALUES('errands',1);
 INSERT INTO "sqlite_sequence" VALUES('outbox',1);
