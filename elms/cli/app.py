@@ -10,6 +10,7 @@ import typer
 from elms import __version__
 from elms.cli import (
     alert,
+    alert_import,
     alert_send,
     backup,
     demo,
@@ -85,7 +86,13 @@ _group(
     device_trial.commands,
     device_scan.commands,
 )
-_group("alert", _("See, send and control alerts."), alert.commands, alert_send.commands)
+_group(
+    "alert",
+    _("See, send and control alerts."),
+    alert.commands,
+    alert_send.commands,
+    alert_import.commands,
+)
 _group("quick-report", _("Earthquake quick reports and their triggers."), quick_report.commands)
 _group("sms", _("Send and follow text messages."), sms.commands)
 _group("contact", _("Who gets text messages."), sms.contact_commands)

@@ -9,9 +9,9 @@ from sqlalchemy import Connection
 
 from elms.formats.qxt625.codes import Echo
 from elms.formats.qxt625.reading import Order, Publish
-from elms.model.alert import NotHeld, Source
+from elms.model.alert import NotHeld
 from elms.site import Site
-from elms.store import StoreError, alerts, requests
+from elms.store import StoreError, alerts, bulletins, requests
 
 log = logging.getLogger(__name__)
 
@@ -100,12 +100,11 @@ def _once(db: Connection, slip: Slip, now: float) -> int:
 
 
 def _act(db: Connection, request: Publish | Order, now: float) -> Echo:
-    sent_at, actor = request.sent_at, Source.PLATFORM
     try:
         if isinstance(request, Publish):
-            alerts.publish(db, request.alert, sent_at, now, actor)
+            bulletins.publish_for_tmp(db, request.alert, request.sent_at, now)
         else:
-            alerts.control(db, request.alert_id, request.control, sent_at, now, actor)
+            bulletins.control_for_tmp(db, request.alert_id, request.control, request.sent_at, now)
     except NotHeld:
         return Echo.NOT_HELD
     except alerts.TooManyAlerts as error:

@@ -1,7 +1,9 @@
 """Places, by administrative code (GB/T 2260, with townships and villages) or by outline."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from gettext import gettext as _
+from typing import NamedTuple
 
 # Longitude, then latitude, in WGS-84.
 Point = tuple[float, float]
@@ -12,12 +14,40 @@ LEVELS = (0, 2, 4, 6, 9, 12)
 COUNTY = 6
 
 
+class Circle(NamedTuple):
+    """With no radius it is a point."""
+
+    lon: float
+    lat: float
+    metres: float
+
+
 @dataclass(frozen=True)
 class Area:
     codes: tuple[str, ...] = ()
     polygons: tuple[Polygon, ...] = ()
     # Devices named outright, as for a technician's test.
     device_ids: tuple[str, ...] = ()
+    circles: tuple[Circle, ...] = ()
+    # The areas that this is the union of, where it matters which outline goes with which code.
+    parts: tuple["Area", ...] = ()
+
+    @property
+    def has_outline(self) -> bool:
+        return bool(self.polygons) or any(circle.metres for circle in self.circles)
+
+
+def union_of(areas: Iterable[Area]) -> Area:
+    flat = (part for area in areas for part in area.parts or (area,))
+    parts = tuple(dict.fromkeys(part for part in flat if part != Area()))
+    is_mixed = any(it.codes for it in parts) and any(it.has_outline for it in parts)
+    return Area(
+        codes=tuple(dict.fromkeys(each for part in parts for each in part.codes)),
+        polygons=tuple(dict.fromkeys(each for part in parts for each in part.polygons)),
+        device_ids=tuple(dict.fromkeys(each for part in parts for each in part.device_ids)),
+        circles=tuple(dict.fromkeys(each for part in parts for each in part.circles)),
+        parts=parts if is_mixed and len(parts) > 1 else (),
+    )
 
 
 def checked_code(text: str) -> str:

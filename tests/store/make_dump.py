@@ -47,7 +47,7 @@ from elms.store import (
 )
 from elms.store.database import DATABASE_NAME
 from tests.store.rig import control, publish, writing
-from tests.support.site import HOUR, NOON, a_device
+from tests.support.site import HOUR, NOON, a_device, an_alert
 
 DUMPS = Path(__file__).with_name("schemas")
 KEY = AlertKey("live", 1)
@@ -123,7 +123,8 @@ def _populate_early_warning(db):
 def _populate_feeds(db):
     route = Source.GBT34283
     about = {"issuer": "", "route": route, "status": Status.ACTUAL, "sent_at": NOON}
-    live = bulletin.Bulletin(identifier="live", kind=bulletin.Kind.ALERT, **about)
+    twin = bulletin.Wording(an_alert("live", source=route))
+    live = bulletin.Bulletin(identifier="live", kind=bulletin.Kind.ALERT, wordings=(twin,), **about)
     bulletins.take(db, live, NOON, route)
     attachments.save(db, {"0" * 40: b"sound"}, NOON + HOUR, NOON)
     chores.put(db, route, chores.Task.REPORT, "live", "<report/>", NOON)

@@ -18,7 +18,7 @@ CREATE TABLE alembic_version (
 	version_num VARCHAR(32) NOT NULL, 
 	CONSTRAINT alembic_version_pkc PRIMARY KEY (version_num)
 );
-INSERT INTO "alembic_version" VALUES('0003');
+INSERT INTO "alembic_version" VALUES('0004');
 CREATE TABLE alerts (
 	id TEXT NOT NULL, 
 	revision INTEGER NOT NULL, 
@@ -33,16 +33,48 @@ CREATE TABLE alerts (
 	alert TEXT, 
 	PRIMARY KEY (id)
 );
-INSERT INTO "alerts" VALUES('live',1,'live',1,0,0,1784088000.0,NULL,'tmp',1784091600.0,'{"id":"live","source":"tmp","area":{"codes":["420922"],"polygons":[],"device_ids":[]},"starts_at":1784087940.0,"ends_at":1784091600.0,"priority":2,"screen_text":"暴雨红色预警：''请''立即转移。","speech_text":"暴雨红色预警：''请''立即转移。","device_types":["led","speaker"],"status":"Actual","level":"Red","level_name":"","event_code":"","event_name":"","urgency":"Unknown","sender":"","title":"","display_seconds":null,"display_mode":"","audio_urls":[],"daily_hours":[{"start":360,"end":1320}],"quake":null}');
-INSERT INTO "alerts" VALUES('paused',1,'paused',1,0,0,1784088000.0,NULL,'tmp',1784091600.0,'{"id":"paused","source":"tmp","area":{"codes":[],"polygons":[[[114.0,31.0],[115.0,31.0],[115.0,32.0],[114.0,31.0]]],"device_ids":[]},"starts_at":1784087940.0,"ends_at":1784091600.0,"priority":0,"screen_text":"预警paused","speech_text":"预警paused","device_types":["led","speaker"],"status":"Actual","level":"Unknown","level_name":"","event_code":"","event_name":"","urgency":"Unknown","sender":"","title":"","display_seconds":null,"display_mode":"","audio_urls":[],"daily_hours":[],"quake":null}');
-INSERT INTO "alerts" VALUES('revoked',1,'revoked',1,0,0,1784088000.0,1784088000.0,'tmp',1784091600.0,'{"id":"revoked","source":"tmp","area":{"codes":["420922"],"polygons":[],"device_ids":[]},"starts_at":1784087940.0,"ends_at":1784091600.0,"priority":0,"screen_text":"预警revoked","speech_text":"预警revoked","device_types":["led","speaker"],"status":"Actual","level":"Unknown","level_name":"","event_code":"","event_name":"","urgency":"Unknown","sender":"","title":"","display_seconds":null,"display_mode":"","audio_urls":[],"daily_hours":[],"quake":null}');
+INSERT INTO "alerts" VALUES('live',1,'live',1,0,0,1784088000.0,NULL,'tmp',1784091600.0,'{"id":"live","source":"tmp","area":{"codes":["420922"],"polygons":[],"device_ids":[],"circles":[],"parts":[]},"starts_at":1784087940.0,"ends_at":1784091600.0,"priority":2,"screen_text":"暴雨红色预警：''请''立即转移。","speech_text":"暴雨红色预警：''请''立即转移。","device_types":["led","speaker"],"status":"Actual","level":"Red","level_name":"","event_code":"","event_name":"","urgency":"Unknown","sender":"","title":"","display_seconds":null,"display_mode":"","audio_urls":[],"daily_hours":[{"start":360,"end":1320}],"quake":null}');
+INSERT INTO "alerts" VALUES('paused',1,'paused',1,0,0,1784088000.0,NULL,'tmp',1784091600.0,'{"id":"paused","source":"tmp","area":{"codes":[],"polygons":[[[114.0,31.0],[115.0,31.0],[115.0,32.0],[114.0,31.0]]],"device_ids":[],"circles":[],"parts":[]},"starts_at":1784087940.0,"ends_at":1784091600.0,"priority":0,"screen_text":"预警paused","speech_text":"预警paused","device_types":["led","speaker"],"status":"Actual","level":"Unknown","level_name":"","event_code":"","event_name":"","urgency":"Unknown","sender":"","title":"","display_seconds":null,"display_mode":"","audio_urls":[],"daily_hours":[],"quake":null}');
+INSERT INTO "alerts" VALUES('revoked',1,'revoked',1,0,0,1784088000.0,1784088000.0,'tmp',1784091600.0,'{"id":"revoked","source":"tmp","area":{"codes":["420922"],"polygons":[],"device_ids":[],"circles":[],"parts":[]},"starts_at":1784087940.0,"ends_at":1784091600.0,"priority":0,"screen_text":"预警revoked","speech_text":"预警revoked","device_types":["led","speaker"],"status":"Actual","level":"Unknown","level_name":"","event_code":"","event_name":"","urgency":"Unknown","sender":"","title":"","display_seconds":null,"display_mode":"","audio_urls":[],"daily_hours":[],"quake":null}');
 INSERT INTO "alerts" VALUES('never seen',0,'revoked',0,0,1,1784088000.0,1784088000.0,NULL,NULL,NULL);
+CREATE TABLE attachments (
+	sha1 TEXT NOT NULL, 
+	needed_until DOUBLE NOT NULL, 
+	content BLOB NOT NULL, 
+	PRIMARY KEY (sha1)
+);
+INSERT INTO "attachments" VALUES('0000000000000000000000000000000000000000',1784091600.0,X'736F756E64');
+CREATE TABLE chores (
+	id INTEGER NOT NULL PRIMARY KEY AUTOINCREMENT, 
+	route TEXT NOT NULL, 
+	kind TEXT NOT NULL, 
+	subject TEXT NOT NULL, 
+	body TEXT NOT NULL, 
+	made_at DOUBLE NOT NULL
+);
+INSERT INTO "chores" VALUES(1,'gbt34283','Report','live','<report/>',1784088000.0);
 CREATE TABLE contacts (
 	phone TEXT NOT NULL, 
 	value TEXT NOT NULL, 
 	PRIMARY KEY (phone)
 );
 INSERT INTO "contacts" VALUES('13912345678','{"phone":"13912345678","name":"","areas":[],"level":"Red","quakes":true,"magnitude":null,"within_km":null,"drills":true,"alarms":false}');
+CREATE TABLE copies (
+	issue TEXT NOT NULL, 
+	route TEXT NOT NULL, 
+	own_id TEXT NOT NULL, 
+	alert_id TEXT NOT NULL, 
+	since_revision INTEGER NOT NULL, 
+	turn INTEGER NOT NULL, 
+	sent_at DOUBLE NOT NULL, 
+	end_is_assumed BOOLEAN NOT NULL, 
+	alert TEXT NOT NULL, 
+	reported JSON NOT NULL, 
+	pending BOOLEAN NOT NULL, 
+	PRIMARY KEY (issue, route, own_id)
+);
+INSERT INTO "copies" VALUES('Actual live','tmp','live','live',1,1,0.0,0,'{"id":"live","source":"tmp","area":{"codes":["420922"],"polygons":[],"device_ids":[],"circles":[],"parts":[]},"starts_at":1784087940.0,"ends_at":1784091600.0,"priority":2,"screen_text":"暴雨红色预警：''请''立即转移。","speech_text":"暴雨红色预警：''请''立即转移。","device_types":["led","speaker"],"status":"Actual","level":"Red","level_name":"","event_code":"","event_name":"","urgency":"Unknown","sender":"","title":"","display_seconds":null,"display_mode":"","audio_urls":[],"daily_hours":[{"start":360,"end":1320}],"quake":null}','{}',0);
+INSERT INTO "copies" VALUES('Actual live','gbt34283','live','live',1,2,1784088000.0,0,'{"id":"live","source":"gbt34283","area":{"codes":["420922"],"polygons":[],"device_ids":[],"circles":[],"parts":[]},"starts_at":1784087940.0,"ends_at":1784091600.0,"priority":0,"screen_text":"预警live","speech_text":"预警live","device_types":["led","speaker"],"status":"Actual","level":"Unknown","level_name":"","event_code":"","event_name":"","urgency":"Unknown","sender":"","title":"","display_seconds":null,"display_mode":"","audio_urls":[],"daily_hours":[],"quake":null}','{}',0);
 CREATE TABLE deliveries (
 	alert_id TEXT NOT NULL, 
 	revision INTEGER NOT NULL, 
@@ -107,11 +139,12 @@ INSERT INTO "events" VALUES(3,1784088000.0,'tmp','publish','revoked','预警revo
 INSERT INTO "events" VALUES(4,1784088000.0,'tmp','pause','paused','');
 INSERT INTO "events" VALUES(5,1784088000.0,'tmp','revoke','revoked','');
 INSERT INTO "events" VALUES(6,1784088000.0,'tmp','revoke','never seen','');
-INSERT INTO "events" VALUES(7,1784088000.0,'test','close relay','0201000003','channel 1, eew-1');
-INSERT INTO "events" VALUES(8,1784088000.0,'gateway','raise alarm','latched','latched until the lifts are inspected and the relays reset: 0201000003:1');
-INSERT INTO "events" VALUES(9,1784091600.0,'test','reset relay','0201000003','channel 1, eew-1');
-INSERT INTO "events" VALUES(10,1784091600.0,'gateway','clear alarm','latched','');
-INSERT INTO "events" VALUES(11,1784088000.0,'gateway','raise alarm','low-disk','less than 500 MB is free');
+INSERT INTO "events" VALUES(7,1784088000.0,'gbt34283','copy','live','live');
+INSERT INTO "events" VALUES(8,1784088000.0,'test','close relay','0201000003','channel 1, eew-1');
+INSERT INTO "events" VALUES(9,1784088000.0,'gateway','raise alarm','latched','latched until the lifts are inspected and the relays reset: 0201000003:1');
+INSERT INTO "events" VALUES(10,1784091600.0,'test','reset relay','0201000003','channel 1, eew-1');
+INSERT INTO "events" VALUES(11,1784091600.0,'gateway','clear alarm','latched','');
+INSERT INTO "events" VALUES(12,1784088000.0,'gateway','raise alarm','low-disk','less than 500 MB is free');
 CREATE TABLE facts (
 	name TEXT NOT NULL, 
 	value TEXT NOT NULL, 
@@ -126,6 +159,14 @@ INSERT INTO "facts" VALUES('convention','{"cipher":"sm4","mode":"ecb","armour":"
 INSERT INTO "facts" VALUES('link','{"up":true,"since":1784088000.0,"trouble":""}');
 INSERT INTO "facts" VALUES('logins','{"failed":1,"doubtful":0,"at":1784088000.0,"wait":60.0,"tried_with":"","trouble":""}');
 INSERT INTO "facts" VALUES('speaking','{"voice":"espeak","failures":[]}');
+CREATE TABLE filings (
+	device_id TEXT NOT NULL, 
+	client_id TEXT NOT NULL, 
+	set_up_at DOUBLE NOT NULL, 
+	entry TEXT NOT NULL, 
+	PRIMARY KEY (device_id)
+);
+INSERT INTO "filings" VALUES('0201000001','000000000000000000000000',1784088000.0,'<Client/>');
 CREATE TABLE health (
 	device_id TEXT NOT NULL, 
 	status INTEGER NOT NULL, 
@@ -135,6 +176,22 @@ CREATE TABLE health (
 	PRIMARY KEY (device_id)
 );
 INSERT INTO "health" VALUES('0201000001',0,1784088000.0,'','[["live", 1]]');
+CREATE TABLE issues (
+	name TEXT NOT NULL, 
+	identifier TEXT NOT NULL, 
+	issuer TEXT NOT NULL, 
+	status TEXT NOT NULL, 
+	event TEXT NOT NULL, 
+	heard_at DOUBLE NOT NULL, 
+	sent_at DOUBLE, 
+	superseded BOOLEAN NOT NULL, 
+	cancelled BOOLEAN NOT NULL, 
+	revoked_as_of DOUBLE, 
+	tmp_holds BOOLEAN NOT NULL, 
+	in_force BOOLEAN NOT NULL, 
+	PRIMARY KEY (name)
+);
+INSERT INTO "issues" VALUES('Actual live','live','','Actual','Actual live',1784088000.0,1784088000.0,0,0,NULL,1,1);
 CREATE TABLE latches (
 	device_id TEXT NOT NULL, 
 	channel INTEGER NOT NULL, 
@@ -206,7 +263,7 @@ CREATE TABLE sms (
 	value TEXT NOT NULL, 
 	PRIMARY KEY (id)
 );
-INSERT INTO "sms" VALUES('170c78866f12d98b','warning','live','13912345678','queued',8,1784088000.0,1784088000.0,1784091600.0,'{"id":"170c78866f12d98b","kind":"warning","topic":"live","phone":"13912345678","turn":1,"wording":{"text":"暴雨红色预警：''请''立即转移。","priority":8,"expires_at":1784091600.0,"is_retraction":false},"parts":[{"text":"暴雨红色预警：''请''立即转移。","state":"queued","sendings":0,"sent_at":null,"reference":null}],"series":0,"queued_at":1784088000.0,"due_at":1784088000.0,"refusals":0,"trouble":"","ending":null}');
+INSERT INTO "sms" VALUES('c2fd50487e1cd234','warning','live','13912345678','queued',8,1784088000.0,1784088000.0,1784091600.0,'{"id":"c2fd50487e1cd234","kind":"warning","topic":"live","phone":"13912345678","turn":1,"wording":{"text":"暴雨红色预警：''请''立即转移。","priority":8,"expires_at":1784091600.0,"is_retraction":false},"parts":[{"text":"暴雨红色预警：''请''立即转移。","state":"queued","sendings":0,"sent_at":null,"reference":null}],"series":0,"queued_at":1784088000.0,"due_at":1784088000.0,"refusals":0,"trouble":"","ending":null}');
 CREATE TABLE status_changes (
 	id INTEGER NOT NULL, 
 	device_id TEXT NOT NULL, 
@@ -240,24 +297,31 @@ CREATE TABLE triggers (
 	PRIMARY KEY (id)
 );
 INSERT INTO "triggers" VALUES('national-r','20260715120000',1784091600.0,'waiting','{"report_id":"r","target":"national","quake":"20260715120000","report":{"type":"F","is_drill":false,"origin":1784088000.0,"lon":114.0,"lat":31.0,"magnitude":5.1,"depth_km":null,"place":"","network_code":"","network_name":"","catalogue_id":"","saved_at":null},"stale_at":1784091600.0,"due_at":1784088000.0,"state":"waiting","attempts":0,"trouble":""}');
-CREATE INDEX ix_alerts_closed ON alerts (closed);
 CREATE INDEX ix_alerts_received_at ON alerts (received_at);
 CREATE INDEX ix_alerts_ends_at ON alerts (ends_at);
+CREATE INDEX ix_alerts_closed ON alerts (closed);
 CREATE INDEX ix_tallies_pending ON tallies (pending);
 CREATE INDEX ix_status_changes_device ON status_changes (device_id, at);
 CREATE INDEX ix_events_subject ON events (subject);
 CREATE INDEX ix_events_at ON events (at);
-CREATE INDEX ix_quick_reports_quake ON quick_reports (quake);
-CREATE INDEX ix_quick_reports_received_at ON quick_reports (received_at);
 CREATE INDEX ix_quick_reports_origin ON quick_reports (origin);
+CREATE INDEX ix_quick_reports_received_at ON quick_reports (received_at);
+CREATE INDEX ix_quick_reports_quake ON quick_reports (quake);
 CREATE INDEX ix_triggers_stale_at ON triggers (stale_at);
 CREATE INDEX ix_triggers_quake ON triggers (quake);
-CREATE INDEX ix_sms_expires_at ON sms (expires_at);
-CREATE INDEX ix_sms_phone ON sms (phone);
-CREATE INDEX ix_sms_queued_at ON sms (queued_at);
-CREATE INDEX ix_sms_topic ON sms (topic);
 CREATE INDEX ix_sms_state ON sms (state);
+CREATE INDEX ix_sms_phone ON sms (phone);
+CREATE INDEX ix_sms_topic ON sms (topic);
+CREATE INDEX ix_sms_queued_at ON sms (queued_at);
+CREATE INDEX ix_sms_expires_at ON sms (expires_at);
+CREATE INDEX ix_issues_event ON issues (event);
+CREATE INDEX ix_issues_heard_at ON issues (heard_at);
+CREATE INDEX ix_issues_identifier ON issues (identifier);
+CREATE INDEX ix_copies_alert_id ON copies (alert_id);
+CREATE INDEX ix_copies_pending ON copies (pending);
+CREATE INDEX ix_chores_subject ON chores (subject);
 DELETE FROM "sqlite_sequence";
 INSERT INTO "sqlite_sequence" VALUES('errands',1);
+INSERT INTO "sqlite_sequence" VALUES('chores',1);
 INSERT INTO "sqlite_sequence" VALUES('outbox',1);
 COMMIT;

@@ -1,0 +1,154 @@
+"""From bytes to elements, and from elements to values. Names match in any case and namespace."""
+
+import codecs
+import re
+import unicodedata
+from collections import defaultdict
+from collections.abc import Callable
+from datetime import UTC, datetime
+from gettext import gettext as _
+from typing import Self, TypeVar
+
+from elms.errors import ElmsError
+from elms.formats import text_file, xml
+from elms.formats.qxt625.reading import LONGEST_ID, LONGEST_TEXT
+from elms.model.times import BEIJING
+
+T = TypeVar("T")
+
+LARGEST = 8 * 1024 * 1024
+
+_ENCODING = re.compile(rb"\s*<\?\s*xml[^>]{0,100}encoding\s*=\s*[\"']\s*([\w.:-]{1,40})")
+_DECLARATION = re.compile(r"\A\s*<\?\s*xml\s[^<>]*>", re.IGNORECASE)
+# Told apart by the bytes, since the label is so often wrong: GB2312 holds GBK, or even UTF-8.
+_DETECTED = ("utf-", "gb", "ascii")
+# Python knows them, but they are no character sets.
+_NOT_CHARSETS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined")
+_IDENTIFIER = re.compile(r"<(?:\w{1,20}:)?identifier\s*>\s*([^\s<&]{1,200})\s*</", re.IGNORECASE)
+_TIME = re.compile(
+    r"(?:(\d{4})[-/](\d\d?)[-/](\d\d?)[T\s]+(\d\d?):(\d\d)(?::(\d\d))?(?:\.\d+)?"
+    r"|(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d))\s*(Z|[-+]\d\d(?::?\d\d)?)?",
+    re.IGNORECASE | re.ASCII,
+)
+_LATEST = datetime(3000, 1, 1, tzinfo=UTC).timestamp()
+
+
+class Unreadable(ElmsError):
+    """The message is refused whole."""
+
+
+def text_of(data: bytes) -> str:
+    if len(data) > LARGEST:
+        raise Unreadable(_("it is larger than {most} MiB").format(most=LARGEST // 2**20))
+    declared = match[1].decode() if (match := _ENCODING.match(data)) else "UTF-8"
+    try:
+        name = codecs.lookup(declared).name
+    except LookupError:
+        name = "utf-8"
+    try:
+        if name.startswith(_DETECTED) or name in _NOT_CHARSETS or _is_utf8(data):
+            return text_file.decode(data)
+        return data.decode(name)
+    except (UnicodeError, LookupError):
+        message = _("it is not text in {encoding}, UTF-16 or GBK")
+        raise Unreadable(message.format(encoding=declared)) from None
+
+
+def _is_utf8(data: bytes) -> bool:
+    """An editor has saved it again, and left the declaration as it was."""
+    return not data.isascii() and "\ufffd" not in data.decode(errors="replace")
+
+
+def identifier_in(data: bytes) -> str:
+    """What to send a failure receipt for, even where the rest cannot be read."""
+    match = _IDENTIFIER.search(data[:65_536].replace(b"\0", b"").decode(errors="replace"))
+    return match[1] if match and match[1].isprintable() else ""
+
+
+class Node:
+    def __init__(self, element: xml.Element) -> None:
+        self._element = element
+        self.namespace, _brace, self.name = element.tag.lstrip("{").rpartition("}")
+        self._children: dict[str, list[xml.Element]] = defaultdict(list)
+        for child in element.iterchildren("{*}*"):
+            self._children[child.tag.rpartition("}")[2].lower()].append(child)
+
+    @classmethod
+    def root_of(cls, data: bytes, name: str) -> Self:
+        try:
+            root = cls(xml.parse(_DECLARATION.sub("", text_of(data))))
+        except xml.BadXml as error:
+            raise Unreadable(str(error)) from None
+        if root.name.lower() != name:
+            message = _("its root is <{found}>, not <{wanted}>")
+            raise Unreadable(message.format(found=root.name[:60], wanted=name))
+        return root
+
+    @property
+    def content(self) -> str:
+        return _content(self._element)
+
+    def nodes(self, name: str, most: int) -> list["Node"]:
+        if len(found := self._children[name.lower()]) > most:
+            raise Unreadable(_("it has more than {most} of <{name}>").format(most=most, name=name))
+        return [Node(each) for each in found]
+
+    def texts(self, name: str) -> list[str]:
+        """Those that are not empty."""
+        return list(filter(None, map(_content, self._children[name.lower()])))
+
+    def optional(self, name: str, convert: Callable[[str], T]) -> T | None:
+        """Where it is repeated, every value must be the same."""
+        values = []
+        for text in dict.fromkeys(self.texts(name)):
+            try:
+                values.append(convert(text))
+            except ValueError as error:
+                raise Unreadable(f"<{name}> {text[:60]!r}: {error}") from None
+            if values[-1] != values[0]:
+                raise Unreadable(_("<{name}> is there twice, and differs").format(name=name))
+        return values[0] if values else None
+
+    def required(self, name: str, convert: Callable[[str], T]) -> T:
+        if (value := self.optional(name, convert)) is None:
+            raise Unreadable(_("<{name}> is missing").format(name=name))
+        return value
+
+    def prose(self, name: str) -> str:
+        text = next(iter(self.texts(name)), "")
+        if len(text) > LONGEST_TEXT:
+            message = _("<{name}> is longer than {most} characters")
+            raise Unreadable(message.format(name=name, most=LONGEST_TEXT))
+        return text
+
+
+def _content(element: xml.Element) -> str:
+    return "".join(map(str, element.itertext())).strip()
+
+
+def plain(text: str) -> str:
+    """Without the full-width forms that an input method leaves in codes, numbers and times."""
+    return unicodedata.normalize("NFKC", text).replace("\u200b", "").replace("−", "-").strip()
+
+
+def checked_identifier(text: str) -> str:
+    if len(text := plain(text)) > LONGEST_ID or not text.isprintable() or not text:
+        raise ValueError(_("not one line of at most {most} characters").format(most=LONGEST_ID))
+    return text
+
+
+def moment(text: str) -> float:
+    """In Beijing time, unless it says otherwise."""
+    if not (match := _TIME.fullmatch(plain(text))):
+        raise ValueError(_("not a time like 2026-07-15 08:30:00+08:00"))
+    *fields, zone = match.groups()
+    year, month, day, hour, minute, second = (
+        int(each or 0) for each in (fields[:6] if fields[0] else fields[6:])
+    )
+    # XML Schema allows 24:00:00.
+    overnight = (hour, minute, second) == (24, 0, 0)
+    time = f"{year:04}-{month:02}-{day:02}T{0 if overnight else hour:02}:{minute:02}:{second:02}"
+    given = datetime.fromisoformat(time + (zone or "").upper())
+    seconds = given.replace(tzinfo=given.tzinfo or BEIJING).timestamp() + overnight * 86_400
+    # The years 1 and 9999 stand for "always", and would overflow as soon as a day is added.
+    return min(max(seconds, 0.0), _LATEST)

@@ -1,0 +1,140 @@
+"""Reading and writing issues and their copies. The rules are in `bulletins`."""
+
+from collections.abc import Collection, Iterable
+from dataclasses import replace
+from typing import Any
+
+from pydantic import TypeAdapter
+from sqlalchemy import ColumnElement, Connection, Row, delete, func, select, update
+
+from elms.model.alert import Alert, Record, Source, Status
+from elms.model.bulletin import Copy, Issue, Wording
+from elms.model.role import Role
+from elms.store.database import wake
+from elms.store.feed_tables import copies, issues
+from elms.store.statements import in_batches, upsert
+from elms.store.tables import tallies
+
+_JSON = TypeAdapter(Alert)
+
+
+def issues_named(db: Connection, identifiers: Collection[str]) -> list[Issue]:
+    return _issues(db, issues.c.identifier.in_(identifiers))
+
+
+def issues_of(db: Connection, events: Collection[str]) -> list[Issue]:
+    return _issues(db, issues.c.event.in_(events))
+
+
+def identifier_of(db: Connection, issue: str) -> str:
+    return str(db.scalar(select(issues.c.identifier).where(issues.c.name == issue)))
+
+
+def save_issues(db: Connection, changed: Iterable[Issue]) -> None:
+    upsert(db, issues, [vars(each) for each in changed])
+
+
+def of_issue(db: Connection, issue: str) -> list[Copy]:
+    return _copies(db, copies.c.issue == issue)
+
+
+def of_alert(db: Connection, alert_id: str) -> list[Copy]:
+    """The one whose words the alert has comes first."""
+    return _copies(db, copies.c.alert_id == alert_id)
+
+
+def shared(db: Connection, alert_ids: Iterable[str]) -> set[str]:
+    """Those of the alerts that some route has a copy of."""
+    column = copies.c.alert_id
+    batches = (db.scalars(select(column).where(column.in_(it))) for it in in_batches(alert_ids))
+    return {alert_id for batch in batches for alert_id in batch}
+
+
+def as_tmp_knows(db: Connection, records: Iterable[Record]) -> list[Record]:
+    """With TMP's own id on each alert that it published after another route had brought it."""
+    records, own_ids = list(records), dict[str, str]()
+    for batch in in_batches(record.id for record in records):
+        theirs = copies.c.alert_id.in_(batch), copies.c.route == Source.PLATFORM
+        rows = db.execute(select(copies.c.alert_id, copies.c.own_id).where(*theirs))
+        own_ids |= {row.alert_id: row.own_id for row in rows}
+    return [
+        replace(it, alert=replace(it.alert, id=own_ids[it.id]))
+        if it.alert and it.id in own_ids
+        else it
+        for it in records
+    ]
+
+
+def save(db: Connection, copy: Copy) -> None:
+    """Its route is owed a report afresh."""
+    last = db.scalar(select(func.max(copies.c.turn)).where(copies.c.alert_id == copy.alert_id))
+    row: dict[str, Any] = {
+        "issue": copy.issue,
+        "route": copy.route,
+        "own_id": copy.own_id,
+        "alert_id": copy.alert_id,
+        "since_revision": copy.since_revision,
+        "turn": (last or 0) + 1,
+        "sent_at": copy.sent_at,
+        "end_is_assumed": copy.wording.end_is_assumed,
+        "alert": _JSON.dump_json(copy.wording.alert).decode(),
+        "reported": {},
+        "pending": False,
+    }
+    upsert(db, copies, [row])
+
+
+def remove(db: Connection, copy: Copy) -> None:
+    db.execute(delete(copies).where(_is(copy)))
+
+
+def count_afresh(db: Connection, alert_id: str, now: float) -> None:
+    """As for a new alert, so that devices which it reaches only now get their time to confirm."""
+    which = tallies.c.alert_id == alert_id
+    db.execute(update(tallies).where(which).values(pending=True, reported_at=None))
+    db.execute(update(tallies).where(which, tallies.c.due_at < now).values(due_at=now))
+    wake(db, Role.REPORTER)
+
+
+def is_news(db: Connection, copy: Copy, subject: str, report: str) -> bool:
+    """False if that is what its route was last told on the subject. Remembers it."""
+    told: dict[str, str] = db.execute(select(copies.c.reported).where(_is(copy))).scalar_one()
+    if told.get(subject) == report:
+        return False
+    db.execute(update(copies).where(_is(copy)).values(reported=told | {subject: report}))
+    return True
+
+
+def mark_pending(db: Connection, copy: Copy, pending: bool) -> None:
+    db.execute(update(copies).where(_is(copy)).values(pending=pending))
+    if pending:
+        wake(db, Role.FEEDS)
+
+
+def pending(db: Connection, route: Source) -> list[Copy]:
+    return _copies(db, copies.c.pending.is_(True) & (copies.c.route == route))
+
+
+def _is(copy: Copy) -> ColumnElement[bool]:
+    row = copies.c
+    return (row.issue == copy.issue) & (row.route == copy.route) & (row.own_id == copy.own_id)
+
+
+def _issues(db: Connection, which: ColumnElement[bool]) -> list[Issue]:
+    rows = db.execute(select(issues).where(which).order_by(issues.c.heard_at, issues.c.name))
+    return [replace(Issue(**row._asdict()), status=Status(row.status)) for row in rows]
+
+
+def _copies(db: Connection, which: ColumnElement[bool]) -> list[Copy]:
+    order = copies.c.since_revision.desc(), copies.c.turn, copies.c.own_id
+    return [_copy(row) for row in db.execute(select(copies).where(which).order_by(*order))]
+
+
+def _copy(row: Row[Any]) -> Copy:
+    return Copy(
+        issue=row.issue,
+        wording=Wording(_JSON.validate_json(row.alert), row.end_is_assumed),
+        sent_at=row.sent_at,
+        alert_id=row.alert_id,
+        since_revision=row.since_revision,
+    )
