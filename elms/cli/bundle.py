@@ -39,7 +39,10 @@ def pack(path: Path, settings: Settings | None, findings: list[Finding]) -> None
     secrets = sorted(_secrets(settings), key=len, reverse=True) if settings else []
     if settings:
         texts["settings.json"] = _json(_masked(settings.model_dump(warnings=False)))
-        with suppress(ElmsError), open_store(settings.gateway.data) as store:
+        with (
+            suppress(ElmsError),
+            open_store(settings.gateway.data, settings.gateway.server) as store,
+        ):
             texts |= {name: _json(value) for name, value in _state(Site(settings, store))}
         texts |= _logs(settings)
     archive = io.BytesIO()
@@ -74,6 +77,9 @@ def _secrets(settings: Settings) -> set[str]:
     found = set()
     if webhook := settings.alarms.webhook:
         found |= {webhook, urlsplit(webhook).query}
+    if path := settings.gateway.database_password_file:
+        with suppress(ElmsError):
+            found.add(read_text(path).strip())
     if tmp := settings.platform:
         found.add(tmp.iv or "")
         for path in filter(None, (tmp.secret_file, tmp.password_file)):

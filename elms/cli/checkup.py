@@ -57,12 +57,12 @@ def examine(settings: Settings, now: float) -> Iterator[Finding]:
     yield from _platform(settings.platform, now)
     with ExitStack() as stack:
         try:
-            store = stack.enter_context(open_store(settings.gateway.data))
+            store = stack.enter_context(open_store(settings.gateway.data, settings.gateway.server))
             check_integrity(store)
         except ElmsError as error:
             yield Finding("database", "fault", str(error))
         else:
-            yield Finding("database", "ok", str(store.path))
+            yield Finding("database", "ok", str(store))
             yield from _site(Site(settings, store), now)
     yield from _disk(settings)
     yield from _voice(settings)

@@ -37,7 +37,7 @@ def open_site() -> Iterator["Site"]:
     from elms.store.opening import open_store
 
     given = settings()
-    with open_store(given.gateway.data) as store:
+    with open_store(given.gateway.data, given.gateway.server) as store:
         yield Site(given, store)
 
 

@@ -9,11 +9,11 @@ from pydantic import Field, field_validator, model_validator
 
 from drivers.links.address import split_host
 from drivers.links.dial_in import DialInSettings
+from elms.config.cluster import DatabaseUrl, this_host
 from elms.config.early_warning import EarlyWarningSettings
 from elms.config.feeds import CapSettings, Gbt34283Settings, Qxt433Settings
 from elms.config.quick_reports import QuickReportSettings
 from elms.config.sms import SmsSettings
-from elms.config.cluster import DatabaseUrl, this_host
 from elms.config.values import (
     AnyCase,
     AreaCode,

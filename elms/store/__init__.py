@@ -1,6 +1,7 @@
 """All that the processes share. Each module holds the queries of one subject."""
 
 from elms.store import (
+    cluster_tables,  # noqa: F401
     early_warning_tables,  # noqa: F401
     feed_tables,  # noqa: F401
     quick_report_tables,  # noqa: F401 - completes the schema

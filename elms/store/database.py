@@ -10,12 +10,12 @@ from gettext import gettext as _
 from pathlib import Path
 from typing import Concatenate, ParamSpec, Self, TypeVar
 
-from sqlalchemy import Connection, QueuePool, create_engine
+from sqlalchemy import Connection, Engine, QueuePool, create_engine
 from sqlalchemy.exc import DBAPIError
 
 from elms.errors import ElmsError
 from elms.model.role import Role
-from elms.store.wake import Bell, ring
+from elms.store.wake import Bell, PipeBell, ring
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -44,16 +44,24 @@ class StoreDamaged(StoreError):
 class Store:
     """Touches nothing until it is used. `open_store` gives one whose schema is up to date."""
 
+    # Whether other hosts may be using it too.
+    is_shared = False
+
     def __init__(self, data: Path, patience: float = PATIENCE, *, lenient: bool = False) -> None:
         """`lenient` is for salvage: SQLite otherwise reads nothing of a file that is cut short."""
         self.path = data / DATABASE_NAME
         self.run_folder = data / "run"
-        connect = partial(_connect, self.path, patience, lenient)
-        self._engine = create_engine("sqlite://", creator=connect, poolclass=QueuePool)
+        # In a cluster: whether this process still has the lease under which it writes.
+        self.permit: Callable[[], bool] | None = None
+        self._patience, self._lenient = patience, lenient
+        self._engine = self._make_engine()
         self._held = ExitStack()
         # Apart, so that a write that waits for the lock holds up no read.
         self._reader = ThreadPoolExecutor(1, "store-reader")
         self._writer = ThreadPoolExecutor(1, "store-writer")
+
+    def __str__(self) -> str:
+        return str(self.path)
 
     def __enter__(self) -> Self:
         return self
@@ -105,7 +113,11 @@ class Store:
         return await asyncio.get_running_loop().run_in_executor(self._writer, run)
 
     def bell(self, role: Role) -> Bell:
-        return Bell(self._pipe(role))
+        return PipeBell(self._pipe(role))
+
+    def _make_engine(self) -> Engine:
+        connect = partial(_connect, self.path, self._patience, self._lenient)
+        return create_engine("sqlite://", creator=connect, poolclass=QueuePool)
 
     def _pipe(self, role: Role) -> Path:
         return self.run_folder / f"{role}.wake"

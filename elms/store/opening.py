@@ -1,6 +1,7 @@
 """Creating the database, bringing it up to date, and refusing one that cannot be trusted."""
 
 import logging
+import os
 import time
 from gettext import gettext as _
 from importlib.resources import files
@@ -9,8 +10,9 @@ from typing import TYPE_CHECKING
 
 from sqlalchemy import Connection, inspect
 
+from elms.model.server import Server
 from elms.store import alarms, backup, events, locks, tables
-from elms.store.database import Store, StoreDamaged, StoreError
+from elms.store.database import DATABASE_NAME, Store, StoreDamaged, StoreError
 
 if TYPE_CHECKING:
     from alembic.config import Config
@@ -27,7 +29,12 @@ class Unusable(StoreError):
     """A sound database, but not one for this release."""
 
 
-def open_store(data: Path) -> Store:
+def open_store(data: Path, server: Server | None = None) -> Store:
+    if server:
+        from elms.store.postgres.opening import open_shared
+
+        return open_shared(data, server)
+    check_not_moved(data)
     store = Store(data)
     try:
         with locks.turn_to_open(store.run_folder):
@@ -43,7 +50,23 @@ def open_store(data: Path) -> Store:
     return store
 
 
+def moved_marker(data: Path) -> Path:
+    """There once the site has been moved to PostgreSQL."""
+    return data / f"{DATABASE_NAME}.moved"
+
+
+def check_not_moved(data: Path) -> None:
+    if os.path.lexists(marker := moved_marker(data)):
+        message = _(
+            "this site was moved to PostgreSQL: set database in [gateway]. To go back to SQLite,"
+            " stop every host, remove {path} and restore a fresh backup"
+        )
+        raise StoreError(message.format(path=marker))
+
+
 def check_integrity(store: Store) -> None:
+    if store.is_shared:  # the server's business
+        return
     with store.reading() as db:
         verdict = db.exec_driver_sql("PRAGMA quick_check(1)").scalar_one()
     if verdict != "ok":
@@ -51,24 +74,28 @@ def check_integrity(store: Store) -> None:
 
 
 def revision_of(store: Store, shown: Path | None = None) -> str | None:
-    """None for a database with no tables. A refusal calls the file `shown`."""
     with store.reading() as db:
-        if not (names := set(inspect(db).get_table_names())):
-            return None
-        query = "SELECT version_num FROM alembic_version"
-        revision: str | None = db.exec_driver_sql(query).scalar() if names >= _HALLMARKS else None
+        return revision_in(db, shown or store)
+
+
+def revision_in(db: Connection, shown: Path | Store) -> str | None:
+    """None for a database with no tables. A refusal calls it `shown`."""
+    if not (names := set(inspect(db).get_table_names())):
+        return None
+    query = "SELECT version_num FROM alembic_version"
+    revision: str | None = db.exec_driver_sql(query).scalar() if names >= _HALLMARKS else None
     if not revision:
-        raise Unusable(_("{path} is not a database of ELMS").format(path=shown or store.path))
+        raise Unusable(_("{path} is not a database of ELMS").format(path=shown))
     if revision != tables.REVISION and revision not in _known_revisions():
         message = _("{path} was written by a newer release of ELMS: upgrade ELMS to use it")
-        raise Unusable(message.format(path=shown or store.path))
+        raise Unusable(message.format(path=shown))
     return revision
 
 
-def migrate(db: Connection) -> None:
+def migrate(db: Connection, revision: str = "head") -> None:
     from alembic import command
 
-    command.upgrade(alembic_config(db), "head")
+    command.upgrade(alembic_config(db), revision)
 
 
 def alembic_config(db: Connection | None = None) -> "Config":
@@ -86,9 +113,13 @@ def _known_revisions() -> set[str]:
     return {script.revision for script in scripts.walk_revisions()}
 
 
+def witness_of(store: Store) -> Path:
+    """Tells a first start from a database that has been lost."""
+    return store.run_folder / "database-made"
+
+
 def _prepare(store: Store) -> None:
-    # Tells a first start from a database that has been lost.
-    witness = store.run_folder / "database-made"
+    witness = witness_of(store)
     if not store.path.exists():
         store.path.touch(0o640)
     elif witness.exists() and not store.path.stat().st_size:
@@ -96,23 +127,23 @@ def _prepare(store: Store) -> None:
     revision = revision_of(store)
     store.use_wal()
     if revision is None:
-        _create(store, was_lost=witness.exists())
+        with store.writing() as db:
+            create(db, store, was_lost=witness.exists())
     elif revision != tables.REVISION:
         _upgrade(store, revision)
     if not witness.exists():
         witness.touch()
 
 
-def _create(store: Store, was_lost: bool) -> None:
-    with store.writing() as db:
-        migrate(db)
-        if was_lost:
-            message = _(
-                "the database {path} was gone, and an empty one was made:"
-                " restore a backup, or import the devices"
-            ).format(path=store.path)
-            log.warning(message)
-            alarms.put(db, STARTED_EMPTY, message, time.time())
+def create(db: Connection, store: Store, was_lost: bool) -> None:
+    migrate(db)
+    if was_lost:
+        message = _(
+            "the database {path} was gone, and an empty one was made:"
+            " restore a backup, or import the devices"
+        ).format(path=store)
+        log.warning(message)
+        alarms.put(db, STARTED_EMPTY, message, time.time())
 
 
 def _upgrade(store: Store, revision: str) -> None:

@@ -34,7 +34,7 @@ def restore(data: Path, file: Path, now: float, actor: str) -> Outcome:
         if not locks.falls_idle(data / "run"):
             message = _("the database {path} is in use: stop the gateway and other elms commands")
             raise StoreError(message.format(path=database))
-        with _workshop(data) as folder:
+        with workshop(data) as folder:
             with Store(folder) as draft:
                 _unpack(file, draft)
                 kept = _keep(database)
@@ -46,10 +46,10 @@ def restore(data: Path, file: Path, now: float, actor: str) -> Outcome:
 
 
 @contextmanager
-def _workshop(data: Path) -> Iterator[Path]:
+def workshop(data: Path) -> Iterator[Path]:
     folder = data / "run" / "restoring"
     shutil.rmtree(folder, ignore_errors=True)  # of a restore that was killed
-    folder.mkdir(0o700)
+    folder.mkdir(0o700, parents=True)
     try:
         yield folder
     finally:

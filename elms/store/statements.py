@@ -1,10 +1,10 @@
 """The SQL that differs between databases, or that has limits to keep to."""
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from importlib import import_module
 from typing import Any, TypeVar
 
 from sqlalchemy import ColumnElement, Connection, Table, func
-from sqlalchemy.dialects.sqlite import insert
 
 T = TypeVar("T")
 
@@ -18,7 +18,7 @@ def upsert(
     """Insert rows, or update those that exist. Columns in `first_wins` keep a value once set."""
     if not rows:
         return
-    statement = insert(table)
+    statement = import_module(f"sqlalchemy.dialects.{db.dialect.name}").insert(table)
     keys = [column.name for column in table.primary_key]
     changes: dict[str, ColumnElement[Any]] = {
         name: statement.excluded[name] for name in rows[0] if name not in keys

@@ -23,10 +23,30 @@ def ring(pipe: Path) -> None:
 class Bell:
     """The listening end. A ring between two waits ends the second at once."""
 
+    def __init__(self) -> None:
+        self._rung = asyncio.Event()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_error: object) -> None:
+        pass
+
+    def ring(self) -> None:
+        self._rung.set()
+
+    async def wait(self, timeout: float) -> None:
+        with suppress(TimeoutError):
+            async with asyncio.timeout(timeout):
+                await self._rung.wait()
+        self._rung.clear()
+
+
+class PipeBell(Bell):
     def __init__(self, pipe: Path) -> None:
+        super().__init__()
         self._pipe = pipe
         self._end: int | None = None
-        self._rung = asyncio.Event()
 
     def __enter__(self) -> Self:
         try:
@@ -48,12 +68,3 @@ class Bell:
         with suppress(BlockingIOError):
             os.read(end, 65_536)
         self.ring()
-
-    def ring(self) -> None:
-        self._rung.set()
-
-    async def wait(self, timeout: float) -> None:
-        with suppress(TimeoutError):
-            async with asyncio.timeout(timeout):
-                await self._rung.wait()
-        self._rung.clear()

@@ -18,7 +18,7 @@ CREATE TABLE alembic_version (
 	version_num VARCHAR(32) NOT NULL, 
 	CONSTRAINT alembic_version_pkc PRIMARY KEY (version_num)
 );
-INSERT INTO "alembic_version" VALUES('0004');
+INSERT INTO "alembic_version" VALUES('0005');
 CREATE TABLE alerts (
 	id TEXT NOT NULL, 
 	revision INTEGER NOT NULL, 
@@ -44,6 +44,12 @@ CREATE TABLE attachments (
 	PRIMARY KEY (sha1)
 );
 INSERT INTO "attachments" VALUES('0000000000000000000000000000000000000000',1784091600.0,X'736F756E64');
+CREATE TABLE audio_files (
+	name TEXT NOT NULL, 
+	digest TEXT NOT NULL, 
+	data BLOB NOT NULL, 
+	PRIMARY KEY (name)
+);
 CREATE TABLE chores (
 	id INTEGER NOT NULL PRIMARY KEY AUTOINCREMENT, 
 	route TEXT NOT NULL, 
@@ -202,6 +208,17 @@ CREATE TABLE latches (
 	PRIMARY KEY (device_id, channel)
 );
 INSERT INTO "latches" VALUES('0201000003',1,'eew-1',1784088000.0,1784091600.0,NULL);
+CREATE TABLE leases (
+	name TEXT NOT NULL, 
+	holder TEXT NOT NULL, 
+	host TEXT NOT NULL, 
+	pid INTEGER NOT NULL, 
+	backend INTEGER NOT NULL, 
+	beat INTEGER NOT NULL, 
+	seen_at DOUBLE NOT NULL, 
+	about TEXT NOT NULL, 
+	PRIMARY KEY (name)
+);
 CREATE TABLE letters (
 	id INTEGER NOT NULL, 
 	at DOUBLE NOT NULL, 
@@ -263,7 +280,7 @@ CREATE TABLE sms (
 	value TEXT NOT NULL, 
 	PRIMARY KEY (id)
 );
-INSERT INTO "sms" VALUES('c2fd50487e1cd234','warning','live','13912345678','queued',8,1784088000.0,1784088000.0,1784091600.0,'{"id":"c2fd50487e1cd234","kind":"warning","topic":"live","phone":"13912345678","turn":1,"wording":{"text":"暴雨红色预警：''请''立即转移。","priority":8,"expires_at":1784091600.0,"is_retraction":false},"parts":[{"text":"暴雨红色预警：''请''立即转移。","state":"queued","sendings":0,"sent_at":null,"reference":null}],"series":0,"queued_at":1784088000.0,"due_at":1784088000.0,"refusals":0,"trouble":"","ending":null}');
+INSERT INTO "sms" VALUES('9d35f7fd8e6aa487','warning','live','13912345678','queued',8,1784088000.0,1784088000.0,1784091600.0,'{"id":"9d35f7fd8e6aa487","kind":"warning","topic":"live","phone":"13912345678","turn":1,"wording":{"text":"暴雨红色预警：''请''立即转移。","priority":8,"expires_at":1784091600.0,"is_retraction":false},"parts":[{"text":"暴雨红色预警：''请''立即转移。","state":"queued","sendings":0,"sent_at":null,"reference":null}],"series":0,"queued_at":1784088000.0,"due_at":1784088000.0,"refusals":0,"trouble":"","ending":null}');
 CREATE TABLE status_changes (
 	id INTEGER NOT NULL, 
 	device_id TEXT NOT NULL, 
@@ -297,26 +314,26 @@ CREATE TABLE triggers (
 	PRIMARY KEY (id)
 );
 INSERT INTO "triggers" VALUES('national-r','20260715120000',1784091600.0,'waiting','{"report_id":"r","target":"national","quake":"20260715120000","report":{"type":"F","is_drill":false,"origin":1784088000.0,"lon":114.0,"lat":31.0,"magnitude":5.1,"depth_km":null,"place":"","network_code":"","network_name":"","catalogue_id":"","saved_at":null},"stale_at":1784091600.0,"due_at":1784088000.0,"state":"waiting","attempts":0,"trouble":""}');
-CREATE INDEX ix_alerts_received_at ON alerts (received_at);
-CREATE INDEX ix_alerts_ends_at ON alerts (ends_at);
 CREATE INDEX ix_alerts_closed ON alerts (closed);
+CREATE INDEX ix_alerts_ends_at ON alerts (ends_at);
+CREATE INDEX ix_alerts_received_at ON alerts (received_at);
 CREATE INDEX ix_tallies_pending ON tallies (pending);
 CREATE INDEX ix_status_changes_device ON status_changes (device_id, at);
 CREATE INDEX ix_events_subject ON events (subject);
 CREATE INDEX ix_events_at ON events (at);
+CREATE INDEX ix_quick_reports_quake ON quick_reports (quake);
 CREATE INDEX ix_quick_reports_origin ON quick_reports (origin);
 CREATE INDEX ix_quick_reports_received_at ON quick_reports (received_at);
-CREATE INDEX ix_quick_reports_quake ON quick_reports (quake);
 CREATE INDEX ix_triggers_stale_at ON triggers (stale_at);
 CREATE INDEX ix_triggers_quake ON triggers (quake);
-CREATE INDEX ix_sms_state ON sms (state);
-CREATE INDEX ix_sms_phone ON sms (phone);
 CREATE INDEX ix_sms_topic ON sms (topic);
-CREATE INDEX ix_sms_queued_at ON sms (queued_at);
 CREATE INDEX ix_sms_expires_at ON sms (expires_at);
+CREATE INDEX ix_sms_state ON sms (state);
+CREATE INDEX ix_sms_queued_at ON sms (queued_at);
+CREATE INDEX ix_sms_phone ON sms (phone);
 CREATE INDEX ix_issues_event ON issues (event);
-CREATE INDEX ix_issues_heard_at ON issues (heard_at);
 CREATE INDEX ix_issues_identifier ON issues (identifier);
+CREATE INDEX ix_issues_heard_at ON issues (heard_at);
 CREATE INDEX ix_copies_alert_id ON copies (alert_id);
 CREATE INDEX ix_copies_pending ON copies (pending);
 CREATE INDEX ix_chores_subject ON chores (subject);
