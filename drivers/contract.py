@@ -47,6 +47,7 @@ class Driver(ABC):
     port: Port | None = None
     # The address on the bus that the driver settled on, where the protocol has one.
     unit: int | None = None
+    permit: Callable[[], bool] | None = None
 
     def __init__(self, wiring: Wiring, links: Links) -> None:
         if wiring.address.scheme not in self.schemes:
@@ -58,6 +59,12 @@ class Driver(ABC):
     @abstractmethod
     async def poll(self) -> bool:
         """Check that the device is well. False means that it has lost what it last confirmed."""
+
+    def restrict(self, permit: Callable[[], bool] | None) -> None:
+        """From now on, nothing is sent while `permit` says no. A driver with no port must check."""
+        self.permit = permit
+        if self.port:
+            self.port.link.permit = permit
 
     async def close(self) -> None:  # noqa: B027 - most drivers hold nothing of their own
         """Let go of whatever the driver opened, other than its link."""
@@ -175,3 +182,7 @@ class Relay(Driver):
     @abstractmethod
     async def is_on(self, channel: int) -> bool:
         """Read one channel's state from the board."""
+
+    async def is_pressed(self, number: int) -> bool:
+        """Read one of the board's inputs."""
+        raise Unsupported(_("this device has no inputs"))

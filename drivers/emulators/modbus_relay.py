@@ -43,6 +43,8 @@ class ModbusRelayBoard(ModbusServer):
         # Channels are numbered from 1. A stuck one confirms a write and does not move.
         self.on: set[int] = set()
         self.stuck: set[int] = set()
+        # The inputs whose contact is closed.
+        self.pressed: set[int] = set()
         self._timers: dict[int, asyncio.TimerHandle] = {}
 
     def driver_options(self) -> dict[str, str]:
@@ -57,7 +59,7 @@ class ModbusRelayBoard(ModbusServer):
         return [channel in self.on for channel in self._channels(address, count)]
 
     def read_inputs(self, address: int, count: int) -> list[bool]:
-        return [False for _channel in self._channels(address, count)]
+        return [number in self.pressed for number in self._channels(address, count)]
 
     def write_coil(self, address: int, value: int) -> None:
         self._needs("coil")

@@ -1,4 +1,4 @@
-"""Modbus relay boards, which switch an amplifier's power and its zones."""
+"""Modbus relay boards, which switch an amplifier's power and its zones, or signal to a lift."""
 
 import asyncio
 import logging
@@ -76,6 +76,14 @@ class ModbusRelay(Relay):
     async def is_on(self, channel: int) -> bool:
         self._check_channel(channel)
         return (await self._states())[channel - 1]
+
+    async def is_pressed(self, number: int) -> bool:
+        try:
+            (bits,) = await self._master.ask(modbus.read_inputs(number - 1, 1))
+        except Declined as refusal:
+            message = _("{refusal}; has the board an input {number}?")
+            raise DeviceFault(message.format(refusal=refusal, number=number)) from None
+        return bool(bits & 1)
 
     async def poll(self) -> bool:
         async with self._master.port.turn():

@@ -11,10 +11,6 @@ from elms.playout.pacing import monotonic
 from elms.playout.relay import RelayPlayer
 
 
-def switches_of(device: Device) -> list[Switch]:
-    return [switch for switch in (device.zone, device.amplifier) if switch]
-
-
 class Amplifiers:
     def __init__(self, relays: Mapping[str, RelayPlayer]) -> None:
         """`relays` follows the device list as it changes."""
@@ -24,18 +20,22 @@ class Amplifiers:
     async def switch_on(self, devices: Iterable[Device]) -> None:
         """For these and no others. Returns when they are warm, or have failed."""
         devices = list(devices)
-        wanted = {
-            switch: self._relays[switch.relay_id]
-            for device in devices
-            for switch in switches_of(device)
-            if switch.relay_id in self._relays
-        }
+        wanted = self._wanted(devices)
         boards = {self._relays.get(switch.relay_id) for switch in (*self._held, *wanted)}
         self._hold(wanted)
         await asyncio.gather(*(board.attend() for board in boards if board))
         warm_at = (self._on_since(it.amplifier) + it.warm_up for it in devices if it.amplifier)
         if (wait := max(filter(math.isfinite, warm_at), default=0) - monotonic()) > 0:
             await asyncio.sleep(wait)
+
+    def switch_on_at_once(self, devices: Iterable[Device]) -> float:
+        """Waits for no board and no warm-up. Gives the moment by which all should be warm."""
+        devices, now = list(devices), monotonic()
+        self._hold(self._wanted(devices))
+        warm_at = (
+            min(self._on_since(it.amplifier), now) + it.warm_up for it in devices if it.amplifier
+        )
+        return max(warm_at, default=now)
 
     async def read_back(self) -> None:
         """So that `trouble` knows whether they stayed on."""
@@ -47,7 +47,7 @@ class Amplifiers:
 
     def trouble(self, device: Device, on_since: float | None = None) -> Exception | None:
         """Why `device` cannot be heard, or may not have been ever since a given moment."""
-        for switch in switches_of(device):
+        for switch in device.switches:
             board = self._relays.get(switch.relay_id)
             if board is None or board.error:
                 cause = board.error if board else _("it cannot be used")
@@ -58,6 +58,10 @@ class Amplifiers:
             message = _("the amplifier's relay {relay}: {cause}")
             return DeviceFault(message.format(relay=switch.relay_id, cause=cause))
         return None
+
+    def _wanted(self, devices: Iterable[Device]) -> dict[Switch, RelayPlayer]:
+        switches = (switch for device in devices for switch in device.switches)
+        return {it: self._relays[it.relay_id] for it in switches if it.relay_id in self._relays}
 
     def _hold(self, wanted: dict[Switch, RelayPlayer]) -> None:
         for switch, board in wanted.items():

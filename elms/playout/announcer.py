@@ -1,21 +1,25 @@
 """Speaks through one source of sound, for every loudspeaker that hears it."""
 
 import asyncio
+import math
 from collections.abc import Callable, Coroutine, Mapping, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
 from drivers.contract import Speaker
 from drivers.links.turns import Urgency
+from elms.model.countdown import Countdown, countdowns, running
 from elms.model.delivery import Delivery
 from elms.model.device import Device
 from elms.model.playlist import Item
+from elms.model.shaking import IMMINENT
 from elms.playout.account import Account
 from elms.playout.amplifiers import Amplifiers
 from elms.playout.loudspeaker import Loudspeaker
 from elms.playout.pacing import Nap, monotonic
 from elms.playout.player import Player, set_urgency
 from elms.playout.relay import RelayPlayer
+from elms.playout.siren import Siren
 from elms.playout.sounds import Sounds
 from elms.site import Site
 
@@ -39,9 +43,10 @@ class Announcer(Player):
             )
             for device, driver, account in members
         }
-        self._source = members[0][1]
+        self._source, self._clock = members[0][1], site.clock
         self._checks = asyncio.TaskGroup()
         self._assignments = 0
+        self.spoke_until = -math.inf
         # An earlier run, or a play that failed, may have left it speaking.
         self._may_be_sounding = True
 
@@ -55,6 +60,9 @@ class Announcer(Player):
             set_urgency(self._source, Urgency.WARNING)
             self._nap.wake()
 
+    def follow(self, device: Device) -> None:
+        self._members[device.id].device = device
+
     def look_again(self, device_id: str) -> None:
         self._members[device_id].polls.hasten()
 
@@ -62,7 +70,9 @@ class Announcer(Player):
         async with self._checks:
             while True:
                 if item := self._next_item():
+                    self.spoke_until = math.inf
                     await self._announce(item)
+                    self.spoke_until = monotonic()
                 else:
                     self._amplifiers.switch_off()
                 await self._check_those_due()
@@ -79,8 +89,20 @@ class Announcer(Player):
                 await member.driver.close()
 
     def _next_item(self) -> Item | None:
+        if soonest := self._soonest_shaking():
+            return soonest.item
         due = (member.rounds.next_item(monotonic()) for member in self._members.values())
         return max(filter(None, due), key=lambda item: item.rank, default=None)
+
+    def _soonest_shaking(self) -> Countdown | None:
+        """Among those that have yet to be announced, and are still being counted down to."""
+        ahead = (
+            countdown
+            for each in self._members.values()
+            if each.has_early_warning and (place := each.device.place)
+            for countdown in countdowns(each.rounds.new_items(monotonic()), [place])
+        )
+        return running(sorted(ahead, key=lambda it: it.shaking.arrives_at), self._clock())
 
     def _next_duty(self) -> float:
         members = self._members.values()
@@ -103,18 +125,39 @@ class Announcer(Player):
 
     async def _speak(self, item: Item, listeners: Sequence[Loudspeaker]) -> float:
         await self._silence()
-        await self._amplifiers.switch_on(each.device for each in listeners)
-        began_at, self._may_be_sounding = monotonic(), True
-        await self._source.play(self._sounds.announcement(item))
+        devices = [each.device for each in listeners]
+        if latest := self._following(item, listeners):
+            warm_at, self._may_be_sounding = self._amplifiers.switch_on_at_once(devices), True
+            began_at = await Siren(self._source, latest, self._clock, warm_at).sound()
+        else:
+            await self._amplifiers.switch_on(devices)
+            began_at, self._may_be_sounding = monotonic(), True
+            await self._source.play(self._sounds.announcement(item))
         self._may_be_sounding = False
         await self._amplifiers.read_back()
         return began_at
 
+    def _following(
+        self, item: Item, listeners: Sequence[Loudspeaker]
+    ) -> Callable[[], Countdown] | None:
+        """For an early warning: its countdown, as the latest report has it."""
+        places = [place for each in listeners if (place := each.device.place)]
+
+        def latest() -> Countdown:
+            now_held = (it for each in listeners for it in each.rounds.items if it.key == item.key)
+            return countdowns([next(now_held, item)], places)[0]
+
+        return latest if item.quake and places else None
+
     def _must_stop(self, item: Item, listeners: Sequence[Loudspeaker]) -> bool:
         """A pause, a revoke or a higher priority cuts in. An equal one waits."""
-        return not all(item.key in each.rounds for each in listeners) or self._is_outranked(item)
+        # A report that spares one zone must not start the alarm again for the others.
+        wanted = (any if item.quake else all)(item.key in each.rounds for each in listeners)
+        return not wanted or self._is_outranked(item)
 
     def _is_outranked(self, item: Item) -> bool:
+        if item.priority >= IMMINENT and (soonest := self._soonest_shaking()):
+            return soonest.item.key != item.key
         news = (each.rounds.new_items(monotonic()) for each in self._members.values())
         return any(new.rank > item.rank for items in news for new in items)
 
@@ -128,11 +171,16 @@ class Announcer(Player):
     async def _check_those_due(self) -> None:
         assigned = self._assignments
         for member in self._members.values():
-            if member.polls.due:
+            if member.polls.due and not self._is_pressed():
                 member.polls.started()
                 if not self._next_item():
                     set_urgency(member.driver, Urgency.POLL)
                 await self._ask(self._check(member), lambda: self._assignments != assigned)
+
+    def _is_pressed(self) -> bool:
+        """A poll can take longer than an earthquake does."""
+        warned = (each for each in self._members.values() if each.has_early_warning)
+        return any(each.rounds.next_item(monotonic()) for each in warned)
 
     async def _check(self, member: Loudspeaker) -> None:
         try:

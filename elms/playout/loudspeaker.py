@@ -7,6 +7,7 @@ from drivers.errors import LinkDown, NoAnswer
 from elms.model.delivery import Delivery
 from elms.model.device import Device
 from elms.model.playlist import Item
+from elms.model.shaking import IMMINENT
 from elms.playout.account import Account
 from elms.playout.pacing import Nap, Polls, monotonic
 from elms.playout.rounds import Rounds
@@ -32,6 +33,10 @@ class Loudspeaker:
         # Apart, since a loudspeaker can answer every poll and still refuse to play.
         self._poll_error: Exception | None = None
         self._play_error: Exception | None = None
+
+    @property
+    def has_early_warning(self) -> bool:
+        return bool(self.rounds.items) and self.rounds.items[0].priority >= IMMINENT
 
     def assign(self, items: tuple[Item, ...], earlier: Sequence[Delivery]) -> None:
         self.rounds.assign(items)

@@ -8,6 +8,7 @@ from contextlib import AbstractAsyncContextManager, nullcontext
 from drivers.contract import Driver
 from drivers.links.turns import Urgency
 from elms.model.delivery import Delivery
+from elms.model.device import Device
 from elms.model.playlist import Item
 from elms.playout.account import Account
 
@@ -22,6 +23,9 @@ class Player(ABC):
     @abstractmethod
     async def run(self) -> None:
         """Until cancelled. No fault of a device or its driver ends it."""
+
+    def follow(self, device: Device) -> None:  # noqa: B027
+        """The device as it is now listed. Its wiring is the same, but it may have moved."""
 
     def look_again(self, device_id: str) -> None:  # noqa: B027
         """The device may have changed, so do not wait for the next poll."""

@@ -5,7 +5,7 @@ import logging
 import math
 import resource
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
 
 from sqlalchemy import Connection
@@ -14,7 +14,9 @@ from drivers.errors import DeviceError
 from drivers.links.pool import Links
 from elms.model.delivery import Delivery
 from elms.model.device import Device, DeviceType
+from elms.model.latch import Latch
 from elms.model.playlist import Item, Playlist
+from elms.model.recording import Recording
 from elms.model.role import Role
 from elms.playout.errands import Errands
 from elms.playout.journal import Journal
@@ -22,7 +24,7 @@ from elms.playout.pacing import Nap, monotonic
 from elms.playout.roster import Roster
 from elms.playout.sounds import Sounds
 from elms.site import Site, keep_doing
-from elms.store import StoreError, deliveries, devices, facts, playlists, recordings
+from elms.store import StoreError, deliveries, devices, facts, latches, playlists, recordings
 
 log = logging.getLogger(__name__)
 
@@ -33,14 +35,27 @@ _LISTEN_AGAIN = 5.0
 
 
 async def serve(site: Site, links: Links | None = None) -> None:
+    if site.host:
+        from elms.playout.sharing import serve_a_share
+
+        return await serve_a_share(site)
+    journal = Journal(site)
+    return await play(site, links, journal, lambda pool, tasks: Playout(site, pool, journal, tasks))
+
+
+async def play(
+    site: Site,
+    links: Links | None,
+    journal: Journal,
+    make: Callable[[Links, asyncio.TaskGroup], "Playout"],
+) -> None:
     _allow_many_sockets()
     alarms: asyncio.Queue[tuple[str, str | None]] = asyncio.Queue()
     links = links or Links(dial_in=site.settings.dtu, alarm=lambda *it: alarms.put_nowait(it))
-    journal = Journal(site)
-    await _wait_for_plan(site)
+    await wait_for_plan(site)
     try:
         async with asyncio.TaskGroup() as tasks:
-            playout = Playout(site, links, journal, tasks)
+            playout = make(links, tasks)
             for job in _listen(site, links), journal.run(), playout.run():
                 tasks.create_task(job)
             while True:
@@ -70,6 +85,7 @@ class Playout:
         """Three loops, so that a warning ends on time even while the store is away."""
         self._tasks.create_task(self._keep_time())
         self._tasks.create_task(self._follow_fleet())
+        self._tasks.create_task(self._roster.latching.run())
         try:
             with self._bell:
                 await keep_doing(self._follow_store, self._bell)
@@ -78,7 +94,8 @@ class Playout:
 
     async def _follow_store(self) -> None:
         store = self._site.store
-        current, fleet = await store.read(self._news)
+        current, fleet, latched = await store.read(self._news)
+        self._roster.latching.follow(latched)
         if current.keys() != self._playlists.keys():
             self._playlists = current
             self._assign()
@@ -90,11 +107,17 @@ class Playout:
             self._fleet_version = fleet[0]
             self._fleets.put_nowait(fleet[1])
         if unfinished := self._sounds.unfinished:
-            self._sounds.update(await store.read(recordings.get_many, unfinished))
+            self._sounds.update(await store.read(self._recordings, unfinished))
         await self._errands.step()
 
-    def _news(self, db: Connection) -> tuple[dict[str, Playlist], tuple[int, list[Device]] | None]:
-        return playlists.current(db, self._playlists), devices.newer_than(db, self._fleet_version)
+    def _news(
+        self, db: Connection
+    ) -> tuple[dict[str, Playlist], tuple[int, list[Device]] | None, list[Latch]]:
+        current = playlists.current(db, self._playlists)
+        return current, devices.newer_than(db, self._fleet_version), latches.every(db)
+
+    def _recordings(self, db: Connection, ids: Collection[str]) -> dict[str, Recording]:
+        return recordings.get_many(db, ids)
 
     def _spoken_items(self) -> set[Item]:
         spoken = (it for it in self._playlists.values() if it.device_type is DeviceType.SPEAKER)
@@ -145,7 +168,7 @@ async def _listen(site: Site, links: Links) -> None:
             return await site.alarm("dial-in", None)
 
 
-async def _wait_for_plan(site: Site) -> None:
+async def wait_for_plan(site: Site) -> None:
     """The stored playlists may be older than a revoke that came just before the restart."""
     needed = None
     with suppress(TimeoutError):

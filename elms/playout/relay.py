@@ -1,14 +1,16 @@
-"""Keeps a relay board's channels on while speech needs them, and off at all other times."""
+"""Keeps a relay board's channels on while speech needs them or a latch holds them, else off."""
 
 import asyncio
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 
 from drivers.contract import Relay
 from drivers.links.turns import Urgency
 from elms.model.delivery import Delivery
+from elms.model.device import Device
+from elms.model.latch import Button, Latch
 from elms.model.playlist import Item
 from elms.playout.account import Account
 from elms.playout.pacing import Nap, Polls, monotonic
@@ -17,10 +19,12 @@ from elms.playout.player import Player, set_urgency
 # A board with a timer switches off this long after it last heard from us.
 _HOLD = 30.0
 _RENEWALS_PER_HOLD = 3
+# While it is latched, a board is watched for a power cut and for its reset switch.
+_LATCHED_POLL = 0.5
 
 
 class RelayPlayer(Player):
-    """Touches only the channels that a loudspeaker names: the others may be somebody else's."""
+    """Touches only the channels that a loudspeaker or a latch names: others may not be ours."""
 
     def __init__(self, relay: Relay, account: Account, poll_interval: float) -> None:
         self._relay, self._account = relay, account
@@ -33,11 +37,37 @@ class RelayPlayer(Player):
         self._on_since: dict[int, float] = {}
         self._renew_at = math.inf
         self.error: Exception | None = None
+        self._latches: Collection[Latch] = ()
+        self._latched: set[int] = set()
+        self._reset_input: int | None = None
+        self._button = Button()
+        self._tell: Callable[[], None] = lambda: None
+        # The latches that the board has been seen to follow, and those that its switch has reset.
+        self.obeyed: set[Latch] = set()
+        self.pressed: set[Latch] = set()
 
     def assign(
         self, device_id: str, items: tuple[Item, ...], earlier: Sequence[Delivery] = ()
     ) -> None:
         """A relay plays nothing of its own."""
+
+    def follow(self, device: Device) -> None:
+        self._reset_input = device.reset_input
+
+    def latch(self, latches: Collection[Latch], tell: Callable[[], None]) -> None:
+        """`tell` is called when `obeyed` or `pressed` may have news."""
+        if latches == self._latches:
+            return
+        before, self._latches, self._tell = self._latched, latches, tell
+        self._latched = {each.switch.channel for each in latches if each.is_closed}
+        if self._latched - before:
+            self._button = Button()
+            self._forget(self._latched - before)  # an amplifier's timer may be running on it
+        self.obeyed.intersection_update(latches)
+        self.pressed.intersection_update(latches)
+        self.look_after(each.switch.channel for each in latches)
+        set_urgency(self._relay, Urgency.WARNING)
+        self._polls.hasten()
 
     def look_after(self, channels: Iterable[int]) -> None:
         """Each is switched off first: a crash may have left it on."""
@@ -47,6 +77,7 @@ class RelayPlayer(Player):
     def claim(self, channel: int) -> None:
         self._users[channel] += 1
         self._is_on.setdefault(channel, None)
+        self._nap.wake()
 
     def release(self, channel: int) -> None:
         self._users -= Counter([channel])
@@ -86,8 +117,8 @@ class RelayPlayer(Player):
                         return
                 await self._converge()
             except Exception as error:
-                self.error = error
-                self._polls.failed(urgent=bool(self._wrong() or self._users))
+                self.error, self._button = error, Button()
+                self._polls.failed(urgent=bool(self._wrong() or self._users or self._latched))
                 self._forget(self._is_on)
             finally:
                 self._nap.wake()
@@ -99,7 +130,10 @@ class RelayPlayer(Player):
         return -math.inf if self._wrong() else self._renew_at
 
     def _wrong(self) -> list[int]:
-        return [each for each, on in self._is_on.items() if on is not (each in self._users)]
+        return [each for each, on in self._is_on.items() if on is not self._is_wanted(each)]
+
+    def _is_wanted(self, channel: int) -> bool:
+        return channel in self._users or channel in self._latched
 
     def _forget(self, channels: Iterable[int]) -> None:
         for channel in list(channels):
@@ -113,18 +147,39 @@ class RelayPlayer(Player):
             if not await self._relay.poll():
                 self._forget(self._is_on)
         await self._switch()
+        if self._latches:
+            await self._watch_latches()
         self.error = None
         self._polls.went_well()
+
+    async def _watch_latches(self) -> None:
+        states = self._is_on
+        self.obeyed |= {it for it in self._latches if states[it.switch.channel] is it.is_closed}
+        self._tell()
+        if not self._latched:
+            return
+        self._polls.due_at = monotonic() + _LATCHED_POLL
+        if self._reset_input:
+            is_pressed = await self._relay.is_pressed(self._reset_input)
+            if self._button.is_long_press(is_pressed, monotonic()):
+                self.pressed |= {each for each in self._latches if each.is_closed}
+                self._tell()
+
+    def _place_in_line(self, channel: int) -> tuple[bool, bool]:
+        """Lifts first. Then off before on, so that two zones are never joined by mistake."""
+        return channel not in self._latched, channel in self._users
+
+    def _is_timed(self, channel: int) -> bool:
+        return channel in self._users and channel not in self._latched
 
     async def _switch(self) -> None:
         hold, now = min(_HOLD, self._relay.longest_hold) or None, monotonic()
         renewed = list(self._users) if now >= self._renew_at else []
-        # Off before on, so that two zones are never joined by mistake.
-        for channel in sorted({*self._wrong(), *renewed}, key=self._users.__contains__):
-            on, since = channel in self._users, self._on_since.get(channel)
+        for channel in sorted({*self._wrong(), *renewed}, key=self._place_in_line):
+            on, since = self._is_wanted(channel), self._on_since.get(channel)
             if not (on and self._is_on[channel]):
                 self._forget([channel])
-            await self._relay.switch(channel, on, hold=hold if on else None)
+            await self._relay.switch(channel, on, hold=hold if self._is_timed(channel) else None)
             self._is_on[channel] = on
             if on:
                 self._on_since[channel] = monotonic() if since is None else since

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections import defaultdict
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence, Set
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -15,9 +15,9 @@ from drivers.registry import driver_class
 from elms.fleet import build_driver
 from elms.model.device import Device
 from elms.playout.account import Account
-from elms.playout.amplifiers import switches_of
 from elms.playout.announcer import Announcer
 from elms.playout.journal import Journal
+from elms.playout.latching import Latching
 from elms.playout.paging import Paging
 from elms.playout.player import Player, Unplayable
 from elms.playout.relay import RelayPlayer
@@ -47,9 +47,11 @@ class Roster:
         # By the wiring of their devices, so that a new address or area disturbs nothing.
         self._posts: dict[Hashable, list[_Post]] = {}
         self._relays: dict[str, RelayPlayer] = {}
+        self.latching = Latching(site, self._relays)
         self._paging = Paging()
         self.players: dict[str, Player] = {}
         self.drivers: dict[str, Driver] = {}
+        self.accounts: dict[str, Account] = {}
 
     async def follow(self, devices: Collection[Device]) -> None:
         """New players start at the caller's next `await`, so it can assign to them first."""
@@ -62,21 +64,35 @@ class Roster:
             if key not in self._posts:
                 self._posts[key] = self._man(group)
         self._look_after_switches(devices)
+        self.latching.hand_out()
+
+    async def withdraw(self, device_ids: Set[str]) -> None:
+        """Leaves them as they are, for another worker. `follow` then closes their links."""
+        theirs = [
+            key
+            for key, posts in self._posts.items()
+            if any(each in device_ids for post in posts for each in post.device_ids)
+        ]
+        drivers = [self.drivers[each] for each in device_ids if each in self.drivers]
+        await self._dismiss([post for key in theirs for post in self._posts.pop(key)], False)
+        for driver in drivers:
+            driver.restrict(lambda: False)  # an errand may still have it
 
     async def close(self) -> None:
         await self._dismiss([post for posts in self._posts.values() for post in posts], False)
 
     def _look_after_switches(self, devices: Iterable[Device]) -> None:
         for device in devices:
+            self.players[device.id].follow(device)
             if isinstance(self.players[device.id], Announcer):
-                for relay_id, channel in switches_of(device):
+                for relay_id, channel in device.switches:
                     if relay := self._relays.get(relay_id):
                         relay.look_after([channel])
 
     def _man(self, group: Sequence[Device]) -> list[_Post]:
         settings, posts, built = self._site.settings, [], []
         for device in group:
-            account = Account(device.id, self._journal)
+            account = self.accounts[device.id] = Account(device.id, self._journal)
             try:
                 driver = build_driver(device, self._links, settings.drivers, settings.folder)
                 built.append((device, driver, account))
@@ -108,7 +124,7 @@ class Roster:
         for post in posts:
             post.task.cancel()
             for device_id in post.device_ids:
-                for table in self.players, self.drivers, self._relays:
+                for table in self.players, self.drivers, self.accounts, self._relays:
                     table.pop(device_id, None)
         await asyncio.gather(*(_close(post, for_good) for post in posts))
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 from elms.config.sections import Rounds as RoundSettings
 from elms.model.alert import AlertKey
 from elms.model.playlist import Item
+from elms.model.shaking import IMMINENT
 from elms.playout.pacing import back_off
 
 _LONGEST_RETRY = 60
@@ -97,6 +98,8 @@ class Rounds:
         return max(progress.retry_at, -math.inf if progress.owed else self._rests_until(progress))
 
     def _rests_until(self, progress: _Progress) -> float:
+        if progress.item.priority >= IMMINENT:
+            return math.inf if progress.plays else -math.inf
         rule = self._settings.of(progress.item.priority)
         in_mid_round = progress.plays % rule.times
         return -math.inf if in_mid_round else progress.played_at + rule.rest_minutes * 60

@@ -7,10 +7,14 @@ from gettext import gettext as _
 from drivers.contract import Level, Page, Screen
 from drivers.errors import LinkDown, NoAnswer, SwitchedOff, Unsupported
 from drivers.links.turns import Urgency
+from elms.model.area import Point
 from elms.model.delivery import Delivery
+from elms.model.device import Device
 from elms.model.playlist import Item
+from elms.model.shaking import IMMINENT
 from elms.playout.account import Account
 from elms.playout.carousel import Carousel, Slide
+from elms.playout.counting_carousel import CountingCarousel
 from elms.playout.pacing import Nap, Polls, monotonic
 from elms.playout.paging import Paginate
 from elms.playout.player import Player, set_urgency, turn_of
@@ -33,12 +37,16 @@ class ScreenPlayer(Player):
         self._reading_speed = site.settings.playing.reading_speed
         self._paginate = paginate
         self._carousel = Carousel(paginate, self._reading_speed)
+        self._is_counting = False
+        self._place: Point | None = None
         self._items: tuple[Item, ...] = ()
         self._nap = Nap()
         self._polls = Polls(screen, poll_interval, self._nap)
         # What we last put there, and whether we can trust that it is still so.
         self._written: Slide | None = None
         self._written_at = -math.inf
+        # What it may be showing: two items while a write is in doubt. None before the first.
+        self.on_air: tuple[Item, ...] | None = None
         self._in_doubt = True
         # It answered our last request. If not, it is only tried again when a poll is due.
         self._answering = False
@@ -52,12 +60,17 @@ class ScreenPlayer(Player):
         if items != self._items:
             self._items = items
             self._account.expect(items)
+            if self._is_counting != (bool(items) and items[0].priority >= IMMINENT):
+                self._change_carousel()
             self._carousel.assign(tuple(filter(self._can_show, items)))
             self._has_news = True
             set_urgency(self._screen, Urgency.WARNING)
             if not self._answering:
                 self._polls.hasten()
             self._nap.wake()
+
+    def follow(self, device: Device) -> None:
+        self._place = device.place
 
     def look_again(self, device_id: str) -> None:
         self._polls.hasten()
@@ -87,6 +100,14 @@ class ScreenPlayer(Player):
                 await self._screen.clear()
         finally:
             await self._screen.close()
+
+    def _change_carousel(self) -> None:
+        self._is_counting, pages = not self._is_counting, (self._paginate, self._reading_speed)
+        self._carousel = (
+            CountingCarousel(*pages, self._clock, self._place)
+            if self._is_counting
+            else Carousel(*pages)
+        )
 
     def _can_show(self, item: Item) -> bool:
         if self._paginate(item.text):
@@ -139,12 +160,14 @@ class ScreenPlayer(Player):
             await self._screen.clear()
         else:
             self._written = slide
+            self.on_air = (*(self.on_air or ())[:1], slide.item)
             await self._show(slide)
             self._written_at = monotonic()
             self._carousel.shown(slide, self._written_at)
             if slide.is_last and not self._fault:
                 self._account.settle(slide.item.key, None)
         self._written, self._in_doubt = slide, False
+        self.on_air = (slide.item,) if slide else ()
 
     async def _show(self, slide: Slide) -> None:
         item = slide.item
