@@ -18,6 +18,9 @@ commands = typer.Typer()
 )
 def import_files(
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", show_default=False)],
+    drill: Annotated[
+        bool, typer.Option("--drill", help=_("An earthquake message is a drill."))
+    ] = False,
     # Scripts pass it as they do to `send`.
     _yes: Annotated[bool, typer.Option("--yes", "-y", hidden=True)] = False,
 ) -> None:
@@ -27,7 +30,7 @@ def import_files(
     with context.open_site() as site:
         for path in files:
             try:
-                say("\n".join(import_file(site, path, context.actor())))
+                say("\n".join(import_file(site, path, context.actor(), drill)))
             except ElmsError as error:
                 complain(str(error))
                 refused += 1

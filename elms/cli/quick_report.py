@@ -1,4 +1,4 @@
-"""`elms quick-report`, and what `elms alert import` does with one."""
+"""`elms quick-report`."""
 
 from gettext import gettext as _
 from typing import TYPE_CHECKING, Annotated
@@ -68,26 +68,6 @@ def trigger(
         _send(target, report)
 
 
-def outcome(entry: "Entry", triggers: "list[Trigger] | None" = None) -> str:
-    names = {
-        "screens": _("screens"),
-        "horns": _("horns"),
-        "sms": _("SMS"),
-        "national": _("national trigger"),
-        "regional": _("regional trigger"),
-    }
-    states = {
-        "waiting": _("waiting"),
-        "taken": _("taken"),
-        "withdrawn": _("withdrawn"),
-        "given-up": _("given up"),
-    }
-    for each in triggers or ():
-        names[each.target] += f" ({': '.join(filter(None, [states[each.state], each.trouble]))})"
-    actions = ", ".join(names[action] for action in entry.actions)
-    return "; ".join(filter(None, [actions, entry.reason])) or _("nothing")
-
-
 def _send(target: "Target", report: "QuickReport") -> None:
     import asyncio
 
@@ -128,6 +108,8 @@ def _preview(target: "Target", report: "QuickReport") -> str:
 
 
 def _row(entry: "Entry", triggers: "list[Trigger]") -> tuple[str, ...]:
+    from elms.operations.quick_report_file import outcome
+
     kind, text = (entry.report.type, entry.report.text) if entry.report else ("", "")
     km = "" if entry.distance_km is None else f"{entry.distance_km:.0f}"
     return when(entry.received_at), entry.quake, kind, km, text, outcome(entry, triggers)

@@ -6,25 +6,33 @@ from pathlib import Path
 from typing import NamedTuple
 
 from elms.errors import ElmsError
+from elms.formats import quick_reports
 from elms.formats.cap.package import LARGEST
-from elms.operations import cap
+from elms.operations import cap, quick_report_file
 from elms.site import Site
 from elms.store import StoreError
 
 
 class Kind(NamedTuple):
     claims: Callable[[bytes], bool]
-    # Given the content, the path and the actor. Says in sentences what became of the message.
-    take: Callable[[Site, bytes, Path, str], list[str]]
+    # Given the content, the path, the actor and whether it is a drill. Says what became of it.
+    take: Callable[[Site, bytes, Path, str, bool], list[str]]
+
+
+def _cap(site: Site, data: bytes, path: Path, actor: str, is_drill: bool) -> list[str]:
+    if is_drill:
+        raise ElmsError(_("--drill is for earthquake messages: CAP has the status Exercise"))
+    return cap.import_file(site, data, path, actor)
 
 
 # The first that claims a file reads it. CAP comes last, and says what is wrong with any other.
 KINDS = [
-    Kind(lambda _data: True, cap.import_file),
+    Kind(quick_reports.is_report, quick_report_file.import_file),
+    Kind(lambda _data: True, _cap),
 ]
 
 
-def import_file(site: Site, path: Path, actor: str) -> list[str]:
+def import_file(site: Site, path: Path, actor: str, is_drill: bool = False) -> list[str]:
     try:
         with path.open("rb") as file:
             data = file.read(LARGEST + 1)
@@ -32,7 +40,8 @@ def import_file(site: Site, path: Path, actor: str) -> list[str]:
         message = _("cannot read {path}: {reason}")
         raise ElmsError(message.format(path=path, reason=error.strerror)) from None
     try:
-        return next(kind for kind in KINDS if kind.claims(data)).take(site, data, path, actor)
+        kind = next(kind for kind in KINDS if kind.claims(data))
+        return kind.take(site, data, path, actor, is_drill)
     except StoreError:
         raise
     except ElmsError as error:

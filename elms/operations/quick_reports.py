@@ -42,10 +42,10 @@ def take(
 ) -> tuple[Entry, bool]:
     """The message as it is kept, and whether it is new. A repeat changes nothing."""
     entry = _entry(data, is_drill, now, actor)
-    if known := quick_reports.get(db, entry.id):
-        # Our clock may have been the wrong one.
-        if known.verdict is not Verdict.FUTURE or _is_future(known, now):
-            return known, False
+    known = quick_reports.get(db, entry.id)
+    # One that seemed to be from the future is judged again: our clock may have been wrong.
+    if known and (known.verdict is not Verdict.FUTURE or _is_future(known, now)):
+        return known, False
     if entry.report:
         entry = _judged(db, entry, entry.report, settings)
     if entry.report and entry.verdict is Verdict.ACCEPTED:

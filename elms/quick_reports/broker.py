@@ -112,12 +112,10 @@ class Consumer:
     def _subscribe(self, connection: stomp.Connection12) -> None:
         """A subscription's id is its place among the queues. The receipt for the last vouches for all."""
         names = list(self._broker.queues)
-        for name in names:
+        for place, name in enumerate(names):
             headers = {"activemq.prefetchSize": "1"}
             headers |= {"receipt": _SUBSCRIBED} if name == names[-1] else {}
-            connection.subscribe(
-                name, id=str(names.index(name)), ack="client-individual", headers=headers
-            )
+            connection.subscribe(name, str(place), ack="client-individual", headers=headers)
 
     async def _keep(self, frame: Frame) -> None:
         """A store that fails is waited for, with the message still in the broker's care."""

@@ -18,7 +18,7 @@ _REMEMBERED = 3600
 async def serve(site: Site) -> None:
     settings = site.settings.quick_reports
     # One for each target, rung by the process's own.
-    bells = {target: Bell(site.store.run_folder / str(target)) for target in Target}
+    bells = {target: Bell() for target in Target}
     async with asyncio.TaskGroup() as tasks:
         if settings.broker:
             from elms.quick_reports.broker import Consumer

@@ -72,6 +72,8 @@ def _is_over(message: Message) -> bool:
 
 
 def _gateway_sends(site: Site) -> bool:
+    if site.store.is_shared:  # the modem may be another host's, or become so at any moment
+        return True
     gateway = presence.running(site.settings.gateway.data)
     return gateway is not None and Role.SMS in gateway.processes
 
