@@ -79,6 +79,8 @@ class _Buses:
         if isinstance(driver, Speaker) and driver.shares_sound:
             return
         wire = _wire_of(driver)
+        if driver.wiring.address.scheme == "serial":  # each host of a cluster has its own ttyUSB0
+            wire += "@" + device.options.get("host", "").lower()
         first, its_driver = self._first.setdefault(wire, (device, driver))
         if its_driver is not driver:
             _check_sharing(device, driver, first, its_driver)
@@ -138,7 +140,7 @@ def _options(
     device: Device, types: Mapping[str, DeviceType], channels: Mapping[str, int]
 ) -> Iterator[str]:
     """The faults in the options that the gateway acts on itself."""
-    names = ["takes_part_in_drills", "poll_interval", "threshold"]
+    names = ["takes_part_in_drills", "poll_interval", "host", "threshold"]
     if device.type is DeviceType.RELAY:
         names += _RELAY_OPTIONS
     elif misplaced := [name for name in _RELAY_OPTIONS if name in device.options]:

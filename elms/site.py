@@ -6,8 +6,11 @@ import time
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 
+from sqlalchemy import Connection
+
 from elms.config import Settings
 from elms.store import Store, StoreError, alarms
+from elms.store.leases import at_host
 from elms.store.wake import Bell
 
 log = logging.getLogger(__name__)
@@ -25,6 +28,8 @@ class Site:
     clock: Callable[[], float] = time.time
     # Where a command runs playout for itself: the only devices that it may touch.
     only_devices: frozenset[str] | None = None
+    # For a process that runs on several hosts at once: the one that its alarms are about.
+    host: str = ""
     _logged: dict[str, str | None] = field(default_factory=dict, repr=False)
     _stored: dict[str, str | None] = field(default_factory=dict, repr=False)
 
@@ -38,10 +43,16 @@ class Site:
             log.warning("Alarm %s: %s", key, message or "cleared")
         if self._stored.get(key, "") != message:
             try:
-                await self.store.write(alarms.put, key, message, self.clock())
+                await self.store.write(self._put_alarm, key, message)
             except StoreError:
                 return
             self._stored[key] = message
+
+    def _put_alarm(self, db: Connection, key: str, message: str | None) -> None:
+        if self.host:
+            alarms.put(db, key, None, self.clock())  # from before the site was moved
+            key, message = at_host(key, self.host), message and f"{self.host}: {message}"
+        alarms.put(db, key, message, self.clock())
 
 
 async def keep_doing(step: Callable[[], Awaitable[float | None]], bell: Bell) -> None:

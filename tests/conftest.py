@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.clock import FakeTimeLoop
+from tests.support.postgres import Postgres
 
 os.environ["LANGUAGE"] = "en"
 
@@ -30,3 +31,17 @@ def pytest_pyfunc_call(pyfuncitem):
     with asyncio.Runner(loop_factory=None if real else FakeTimeLoop) as runner:
         runner.run(test(**arguments))
     return True
+
+
+@pytest.fixture(scope="session")
+def postgres():
+    with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def database_url(request):
+    """Runs the test once on each. None stands for SQLite."""
+    if request.param == "sqlite":
+        return None
+    return request.getfixturevalue("postgres").new_database()

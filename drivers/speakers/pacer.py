@@ -41,6 +41,8 @@ class Stream:
         lead_in: float = 0,
     ) -> None:
         self.codec = codec
+        # Asked before each packet, where hosts share the horns.
+        self.permit: Callable[[], bool] | None = None
         # Done when the last packet has gone, or with the `DeviceError` that ended the stream.
         self.outcome: Future[None] = Future()
         self.outcome.set_running_or_notify_cancel()
@@ -81,7 +83,7 @@ class Stream:
 
     def _send_next(self, paused: float) -> None:
         self._paused += paused
-        if self._stopped:
+        if self._stopped or (self.permit and not self.permit()):
             raise DeviceError(_("the sound was stopped before its end"))
         if self._paused > MOST_PAUSED:
             raise DeviceError(_("the sound broke up: this machine is overloaded"))

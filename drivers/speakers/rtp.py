@@ -76,6 +76,7 @@ class RtpSpeaker(Speaker):
         family, address = await self._find()
         with self._open(family) as source:
             self._stream = Stream(codec, source, address, self._options.lead_in)
+            self._stream.permit = self.permit
             audio = (clip.encoded(payloads) async for clip in announcement.clips())
             await self._pacer.play(self._stream, audio)
 

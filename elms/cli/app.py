@@ -13,6 +13,7 @@ from elms.cli import (
     alert_import,
     alert_send,
     backup,
+    cluster,
     demo,
     device,
     device_scan,
@@ -101,6 +102,7 @@ app.add_typer(voice.speaking)
 _group("voice", _("The voices that speak warnings."), voice.commands)
 _group("user", _("Who may log in to the console."), user.commands)
 app.add_typer(backup.commands)
+_group("cluster", _("Several hosts on one PostgreSQL database."), cluster.commands)
 _group("link", _("The connection to TMP."), link.commands)
 _group("packet", _("Captured QX/T 625 packets."), packet.commands)
 _group(

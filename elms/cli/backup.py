@@ -30,16 +30,27 @@ def backup(
 ) -> None:
     from elms.store import backup as backups
     from elms.store.database import DATABASE_NAME
+    from elms.store.opening import check_not_moved
 
     # Not `open_site`: a backup must neither migrate a database nor make an empty one.
-    data = context.settings().gateway.data
-    if not (database := data / DATABASE_NAME).exists():
+    gateway = context.settings().gateway
+    data, database = gateway.data, gateway.data / DATABASE_NAME
+    if gateway.server:
+        data.mkdir(parents=True, exist_ok=True)
+    elif database.exists():
+        check_not_moved(data)
+    else:
         raise ElmsError(_("there is no database at {path}").format(path=database))
     target = file or backups.folder_of(data)
     if target.is_dir():
         target = backups.fresh_name(target)
     _check_target(target, database, force)
-    backups.write(database, target)
+    if gateway.server:
+        from elms.store.postgres.moving import back_up
+
+        back_up(data, gateway.server, target)
+    else:
+        backups.write(database, target)
     if not file:
         backups.hand_over(target, data)
     if keep:
@@ -61,12 +72,19 @@ def restore(file: Annotated[Path, typer.Argument(help=_("Made by elms backup."))
     import time
 
     from elms import presence
-    from elms.store import restoring
+    from elms.store import opening, restoring
 
-    data = context.settings().gateway.data
+    gateway, now, actor = context.settings().gateway, time.time(), context.actor()
+    data = gateway.data
     try:
         with presence.sole_use(data):
-            outcome = restoring.restore(data, file, time.time(), context.actor())
+            if gateway.server:
+                from elms.store.postgres import moving
+
+                outcome = moving.restore(data, gateway.server, file, gateway.host_name, now, actor)
+            else:
+                opening.check_not_moved(data)
+                outcome = restoring.restore(data, file, now, actor)
     except presence.AlreadyRunning as error:
         raise ElmsError(_("{reason}: stop it, and restore again").format(reason=error)) from None
     say(_("Restored {path}").format(path=file))

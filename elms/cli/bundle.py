@@ -68,7 +68,7 @@ def _state(site: Site) -> Iterator[tuple[str, object]]:
 
 def _logs(settings: Settings) -> Iterator[tuple[str, str]]:
     newest = log_path(settings.gateway.data)
-    for path in sorted(newest.parent.glob(f"{newest.name}*")):
+    for path in sorted(newest.parent.glob(f"{newest.stem}*.log*")):
         with suppress(OSError):  # it may be rotated meanwhile
             yield f"logs/{path.name}", path.read_text("utf-8", "replace")
 

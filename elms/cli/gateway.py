@@ -8,6 +8,7 @@ import typer
 from elms.cli import context
 from elms.cli.output import say
 from elms.errors import ElmsError
+from elms.model.role import Role
 
 commands = typer.Typer()
 
@@ -32,16 +33,37 @@ def init(
 
 
 @commands.command(help=_("Run the gateway in the foreground, until Ctrl-C or SIGTERM."))
-def run() -> None:
+def run(
+    only: Annotated[
+        list[str] | None,
+        typer.Option(metavar="ROLE...", help=_("Run only these processes, such as link playout.")),
+    ] = None,
+    more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
+) -> None:
     from elms.link.credentials import load_credentials
     from elms.speech.wording import load_lexicon
     from elms.supervisor import gateway
 
+    if more and not only:
+        raise typer.BadParameter(_("roles go after --only"))
+    named = _roles_in([*(only or ()), *(more or ())])
     settings = context.settings()
+    for role in set(named).difference(gateway.roles_of(settings)):
+        message = _("the settings give {role} nothing to do").format(role=role)
+        raise ElmsError(message)
     # A file that is missing is told to whoever is at the keyboard now. A certificate that has
     # expired is only an alarm: the devices must not stay dark for it after a power cut.
-    if settings.platform:
+    if settings.platform and Role.LINK in (named or Role):
         load_credentials(settings.platform)
-    if settings.speech.words:
+    if settings.speech.words and Role.SPEECH in (named or Role):
         load_lexicon(settings)
-    gateway.run(settings)
+    gateway.run(settings, named)
+
+
+def _roles_in(typed: list[str]) -> list[Role]:
+    names = {name.strip().lower().replace("-", "_") for each in typed for name in each.split(",")}
+    if unknown := sorted(names.difference(Role)):
+        message = _("{name} is not one of {roles}")
+        message = message.format(name=repr(unknown[0]), roles=", ".join(Role))
+        raise typer.BadParameter(message, param_hint="--only")
+    return [role for role in Role if role in names]

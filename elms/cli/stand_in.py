@@ -34,6 +34,8 @@ def attended(
         if gateway_of(site):
             yield site
             return
+        if site.store.is_shared:  # another host could start at any moment, and drive them too
+            raise ElmsError(_("in a cluster only the gateway drives devices: start it first"))
         ours, callers = _limited(site, chosen)
         with _borrowed(ours), _serving(ours, _roles_for(chosen)):
             if callers:

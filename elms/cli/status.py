@@ -10,6 +10,7 @@ from elms.cli.output import iso, print_json, print_table, say, when
 
 if TYPE_CHECKING:
     from elms.config import Settings
+    from elms.operations.cluster import Node
     from elms.operations.overview import Overview
 
 commands = typer.Typer()
@@ -41,6 +42,7 @@ def _lines(seen: "Overview", settings: "Settings") -> list[tuple[str, str]]:
     from elms.cli import words
 
     lines = [(_("Gateway"), _gateway(seen)), (_("TMP"), _link(seen, settings))]
+    lines += ((_("Host"), _node(each)) for each in seen.nodes)
     lines += ((_("ALARM"), f"{each.message} ({when(each.since)})") for each in seen.alarms)
     if seen.clock_offset:
         message = _("TMP's clock differs from ours by {seconds:+.0f} s")
@@ -68,6 +70,19 @@ def _gateway(seen: "Overview") -> str:
         if count := gateway.restarts.get(role):
             parts.append(_("restarts of {role}: {count}").format(role=role, count=count))
     return "; ".join(parts)
+
+
+def _node(node: "Node") -> str:
+    if not node.is_up:
+        return _("{host}: GONE since {time}").format(host=node.host, time=when(node.seen_at))
+    labels = {"active": _("runs {roles}"), "standby": _("stands by for {roles}")}
+    parts = []
+    for duty, label in (labels | {"down": _("{roles} down")}).items():
+        if roles := [role for role, its in node.duties.items() if its == duty]:
+            parts.append(label.format(roles=", ".join(roles)))
+    if node.shards:
+        parts.append(_("shards of the shared links: {count}").format(count=node.shards))
+    return f"{node.host}: {'; '.join(parts)}"
 
 
 def _link(seen: "Overview", settings: "Settings") -> str:
@@ -98,6 +113,10 @@ def as_object(seen: "Overview", settings: "Settings") -> dict[str, object]:
         "since": gateway and iso(gateway.since),
         "processes": gateway.processes if gateway else {},
         "restarts": gateway.restarts if gateway else {},
+        "hosts": [
+            {"host": it.host, "up": it.is_up, "roles": it.duties, "shards": it.shards}
+            for it in seen.nodes
+        ],
         "link": {
             "state": state if settings.platform else "none",
             "since": link and iso(link.since),

@@ -12,7 +12,7 @@ from elms.console.scene import Scene
 from elms.console.visit import Refusal, Visit
 from elms.model.playlist import Item
 from elms.model.recording import recording_id
-from elms.store import recordings
+from elms.store import audio_files, recordings
 from tts import audio
 from tts.tones import attention_tone
 
@@ -33,6 +33,8 @@ def _wav(visit: Visit, db: Connection, item: Item) -> bytes:
     recording = recordings.get_many(db, [key := recording_id(item)]).get(key)
     if not (recording and (recording.attachments or recording.is_spoken)):
         raise Refusal(404, "no_sound")
+    if visit.site.store.is_shared:
+        audio_files.fetch(db, visit.site.settings.audio_folder, {key: recording})
     files = recording.attachments or [clause.file for clause in recording.clauses]
     try:
         clips = [audio.read(visit.site.settings.audio_folder / file) for file in files]

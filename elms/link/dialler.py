@@ -70,7 +70,8 @@ class Dialler:
         self._seals = self._seals or Seals(office.board, credentials.sealer, self._learnt)
         try:
             now, skewed = self._certificate_time(), bool(office.skew.offset)
-            stream = await dial(office.settings, credentials.identity, now, skewed)
+            permit = office.site.store.permit
+            stream = await dial(office.settings, credentials.identity, now, skewed, permit)
         except Ended as error:
             ending = error
         else:

@@ -24,9 +24,15 @@ _CHUNK = 65_536
 
 
 async def dial(
-    settings: PlatformSettings, identity: Identity | None, now: float, skewed: bool = False
+    settings: PlatformSettings,
+    identity: Identity | None,
+    now: float,
+    skewed: bool = False,
+    permit: Callable[[], bool] | None = None,
 ) -> "Stream":
     """`skewed` says that our clock and TMP's disagreed when we last heard from it."""
+    if permit and not permit():
+        raise Unreachable(_("another host may have the link now"))
     try:
         handshake = Handshake(settings, identity, now, skewed) if identity else None
         async with asyncio.timeout(CONNECT_PATIENCE):
@@ -35,9 +41,8 @@ async def dial(
         message = _("cannot reach TMP at {host}:{port}: {reason}")
         where = {"host": settings.host, "port": settings.port}
         raise Unreachable(message.format(**where, reason=_reason(error))) from None
-    if handshake is None:
-        return Stream(reader, writer)
-    stream = TlsStream(reader, writer, handshake)
+    stream = TlsStream(reader, writer, handshake) if handshake else Stream(reader, writer)
+    stream.permit = permit
     try:
         await stream.shake_hands()
     except BaseException:
@@ -54,6 +59,9 @@ def _reason(error: Exception) -> str:
 
 
 class Stream:
+    # In a cluster: whether the lease still holds. Without it, not a byte is sent.
+    permit: Callable[[], bool] | None = None
+
     def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         self._reader, self._writer = reader, writer
         # With little waiting in our buffer or the kernel's, a heartbeat's answer is next to go.
@@ -64,6 +72,9 @@ class Stream:
 
     def __str__(self) -> str:
         return "plain TCP to the TLCP proxy"
+
+    async def shake_hands(self) -> None:
+        """The proxy does that."""
 
     async def receive(self) -> bytes:
         if self._writer.transport.get_write_buffer_size() > MOST_UNSENT:
@@ -79,7 +90,7 @@ class Stream:
 
     def send(self, data: bytes) -> None:
         """Never waits or fails: `receive` tells of a connection that has ended."""
-        if not self._writer.is_closing():
+        if not self._writer.is_closing() and (self.permit is None or self.permit()):
             self._writer.write(data)
 
     async def drained(self) -> None:

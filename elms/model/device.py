@@ -1,5 +1,6 @@
 """A screen, loudspeaker or relay board, and what we know of its state."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum, StrEnum
@@ -15,7 +16,14 @@ NO = frozenset({"no", "n", "false", "off", "0", "否"})
 GATEWAY_OPTIONS = frozenset(
     {"test", "poll", "amplifier", "zone", "warm_up", "threshold", "lift", "reset_input"}
 )
+GATEWAY_OPTIONS |= {"host"}
 DEFAULT_WARM_UP = 2.0
+
+
+def checked_host(name: str) -> str:
+    if not re.fullmatch(r"[\w.:-]{1,253}", name):
+        raise ValueError(_("{name} is not the name of a host").format(name=repr(name)))
+    return name.lower()
 
 
 class DeviceType(StrEnum):
@@ -82,6 +90,11 @@ class Device:
         if value not in YES | NO:
             raise ValueError(_("test={value}: write yes or no").format(value=value))
         return value in YES
+
+    @property
+    def host(self) -> str | None:
+        """The one host of a cluster that may drive it."""
+        return checked_host(self.options["host"]) if "host" in self.options else None
 
     @property
     def poll_interval(self) -> float | None:

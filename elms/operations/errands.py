@@ -51,10 +51,12 @@ def tracing(
     one_on_each_link = {device.link: device.id for device in devices}.values()
     with _standing(site, one_on_each_link, Action.TRACE, 0, seconds) as asked, ExitStack() as stack:
         troubles = _outcomes(site, asked, PATIENCE)
-        paths = (
-            site.store.run_folder / it.trace_file for it in asked if not troubles[it.device_id]
-        )
-        files = [stack.enter_context(path.open(encoding="utf-8")) for path in paths]
+        files = []
+        for errand in (each for each in asked if not troubles[each.device_id]):
+            if (path := site.store.run_folder / errand.trace_file).exists():
+                files.append(stack.enter_context(path.open(encoding="utf-8")))
+            else:
+                troubles[errand.device_id] = _("another host drives its link: trace it there")
         untraced = [f"{device_id}: {trouble}" for device_id, trouble in troubles.items() if trouble]
 
         def news() -> list[str]:

@@ -11,6 +11,7 @@ from elms.model.delivery import Health
 from elms.model.device import DeviceStatus
 from elms.model.link import LinkState
 from elms.model.role import Role
+from elms.operations import cluster
 from elms.presence import Presence
 from elms.site import Site
 from elms.store import alarms, facts, health, outbox, tables
@@ -43,6 +44,8 @@ class Overview:
     # The key None counts those whose status is unknown.
     devices: Counter[DeviceStatus | None]
     reports_waiting: int
+    # Empty on SQLite.
+    nodes: list[cluster.Node]
 
 
 def overview(site: Site) -> Overview:
@@ -61,11 +64,15 @@ def overview(site: Site) -> Overview:
             voice=_voice(site, db),
             devices=+counts,
             reports_waiting=outbox.waiting(db),
+            nodes=cluster.nodes(db) if site.store.is_shared else [],
         )
 
 
 def gateway_of(site: Site) -> Presence | None:
     """A command that has borrowed the data folder announces no processes, and is no gateway."""
+    if site.store.is_shared:
+        with site.store.reading() as db:
+            return cluster.gateway(db)
     found = presence.running(site.settings.gateway.data)
     return found if found and found.processes else None
 

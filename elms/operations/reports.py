@@ -7,11 +7,10 @@ from itertools import pairwise
 
 from sqlalchemy import Connection
 
-from elms import presence
 from elms.model.delivery import Delivery
 from elms.model.device import Device, DeviceStatus, DeviceType
 from elms.model.role import Role
-from elms.operations import progress
+from elms.operations import cluster, progress
 from elms.operations.overview import is_running
 from elms.operations.progress import Progress
 from elms.site import Site
@@ -67,7 +66,7 @@ def report(site: Site, first: float, last: float, with_tests: bool = False) -> R
     """Of the alerts that were received from `first` until `last`, each in its latest wording."""
     last = min(last, site.clock())
     # A gateway that was killed has left its devices' last states open.
-    seen_until = presence.last_seen(site.settings.gateway.data) or first
+    seen_until = cluster.last_seen(site) or first
     watched_until = last if is_running(site, Role.PLAYOUT) else min(seen_until, last)
     with site.store.reading() as db:
         listed = {device.id: device for device in devices.every(db)}

@@ -27,7 +27,7 @@ class Subject(Protocol):
 
 
 @dataclass
-class _Batch:
+class Batch:
     settled: dict[tuple[AlertKey, str], Delivery] = field(default_factory=dict)
     latest: dict[str, Subject] = field(default_factory=dict)
     changes: list[Health] = field(default_factory=list)
@@ -39,7 +39,7 @@ class _Batch:
             delivery = replace(delivery, confirmed_at=earlier.confirmed_at)
         self.settled[delivery.key, delivery.device_id] = delivery
 
-    def absorb(self, later: "_Batch") -> None:
+    def absorb(self, later: "Batch") -> None:
         for delivery in later.settled.values():
             self.add(delivery)
         kept = {key: state for key, state in self.latest.items() if key not in later.gone}
@@ -59,7 +59,7 @@ class Journal:
     def __init__(self, site: Site) -> None:
         self._site = site
         self.clock = site.clock
-        self._batch = _Batch()
+        self._batch = Batch()
         self._news = asyncio.Event()
 
     def settled(self, delivery: Delivery) -> None:
@@ -75,7 +75,7 @@ class Journal:
         self._batch.changes.append(state)
 
     def unwatched(self, device_ids: Collection[str]) -> None:
-        self._batch.absorb(_Batch(gone=set(device_ids)))
+        self._batch.absorb(Batch(gone=set(device_ids)))
         self._news.set()
 
     async def run(self) -> None:
@@ -97,10 +97,10 @@ class Journal:
         if not self._news.is_set():
             return True
         self._news.clear()
-        batch, self._batch = self._batch, _Batch()
+        batch, self._batch = self._batch, Batch()
         states = [state for each in batch.latest.values() if (state := each.health())]
         try:
-            await asyncio.shield(self._site.store.write(batch.save, states, self.clock()))
+            await asyncio.shield(self._site.store.write(self._save, batch, states, self.clock()))
         except StoreError as error:
             batch.absorb(self._batch)
             self._batch = batch
@@ -109,3 +109,6 @@ class Journal:
             return False
         await self._site.alarm("journal", None)
         return True
+
+    def _save(self, db: Connection, batch: Batch, states: list[Health], now: float) -> None:
+        batch.save(db, states, now)

@@ -14,7 +14,7 @@ from drivers.emulators.base import Emulator
 from drivers.emulators.bench import wire_for
 from drivers.emulators.wires import Wire
 from drivers.registry import driver_class, emulator_class
-from elms.config import load_settings
+from elms.config import Settings, load_settings
 from elms.model.device import Device, DeviceType
 from elms.sim.certificates import make_certificates
 from elms.sim.gateway import Gateway
@@ -27,7 +27,7 @@ CODE, AREA = "0201", "420922"
 _SETTINGS = """[gateway]
 code = "{code}"
 area = "{area}"
-
+{more}
 [platform]
 host = "127.0.0.1"
 port = {port}
@@ -63,6 +63,8 @@ class County:
 
     site: Site
     gateway: Gateway
+    # The address of a PostgreSQL database, to be used in place of SQLite.
+    database: str | None = None
 
     def __init__(self, folder: Path, **platform: Any) -> None:
         self.folder = folder
@@ -94,22 +96,36 @@ class County:
 
     def set_up(self, more_settings: str = "") -> None:
         """Write the settings and store the devices."""
-        text = _SETTINGS.format(code=CODE, area=AREA, port=self.tmp.port)
-        if self._dial_in_port:
-            text += f'\n[dtu]\nlisten = "127.0.0.1:{self._dial_in_port}"\n'
-        (path := self.folder / "elms.toml").write_text(f"{text}\n{more_settings}", "utf-8")
-        settings = load_settings(path)
-        self.site = Site(settings, self._stack.enter_context(open_store(settings.gateway.data)))
+        self._more_settings = more_settings
+        settings = self._write_settings(
+            "elms", f'database = "{self.database}"\n' * bool(self.database)
+        )
+        store = open_store(settings.gateway.data, settings.gateway.server)
+        self.site = Site(settings, self._stack.enter_context(store))
         with self.site.store.writing() as db:
             devices.save(db, [unit.device for unit in self.units])
         self.gateway = Gateway(settings)
         self._stack.push_async_callback(self.gateway.stop)
+
+    def host(self, name: str, *only: str, database: str | None = None) -> Gateway:
+        """After `set_up`: one host of a cluster, with a data folder of its own. Not yet started."""
+        lines = f'data = "{name}"\nhost = "{name}"\ndatabase = "{database or self.database}"\n'
+        gateway = Gateway(self._write_settings(name, lines), *only)
+        self._stack.push_async_callback(gateway.stop)
+        return gateway
 
     async def start(self, more_settings: str = "") -> None:
         """Returns when the gateway has logged in."""
         self.set_up(more_settings)
         await self.gateway.start()
         await self.tmp.connected()
+
+    def _write_settings(self, name: str, in_gateway: str) -> Settings:
+        text = _SETTINGS.format(code=CODE, area=AREA, port=self.tmp.port, more=in_gateway)
+        if self._dial_in_port:
+            text += f'\n[dtu]\nlisten = "127.0.0.1:{self._dial_in_port}"\n'
+        (path := self.folder / f"{name}.toml").write_text(f"{text}\n{self._more_settings}", "utf-8")
+        return load_settings(path)
 
     def _url(self, scheme: str, baud: int | None) -> str:
         number = len(self.units) + 1

@@ -18,21 +18,22 @@ _STOPPING_TIME = 20
 
 
 class Gateway:
-    def __init__(self, settings: Settings) -> None:
+    def __init__(self, settings: Settings, *only: str) -> None:
         self.settings = settings
-        self.output = settings.folder / "gateway-output.txt"
+        self._options = ["--only", *only] if only else []
+        self.output = settings.folder / f"{settings.gateway.host or 'gateway'}-output.txt"
         self.process: Process | None = None
 
     @property
     def pids(self) -> dict[str, int | None]:
         """By role. Empty while it is not running."""
-        running = presence.running(self.settings.gateway.data)
-        ours = running and self.process and running.pid == self.process.pid
-        return running.processes if running and ours else {}
+        running = presence.supervisors(self.settings.gateway.data)
+        pid = self.process and self.process.pid
+        return next((each.processes for each in running if each.pid == pid), {})
 
     async def start(self) -> None:
         """Returns when every one of its processes is up."""
-        self.process = process = await _spawn(self.settings.path, self.output)
+        self.process = process = await _spawn(self.settings.path, self._options, self.output)
         while not (pids := self.pids) or not all(pids.values()):
             if process.returncode is not None:
                 words = self.output.read_text(errors="replace").strip()
@@ -52,11 +53,11 @@ class Gateway:
             return await process.wait()
 
 
-async def _spawn(settings: Path, output: Path) -> Process:
+async def _spawn(settings: Path, options: list[str], output: Path) -> Process:
     prctl = ctypes.CDLL(None).prctl
     with output.open("ab") as file:
         return await asyncio.create_subprocess_exec(
-            *(sys.executable, "-P", "-m", "elms", "--config", settings, "run"),
+            *(sys.executable, "-P", "-m", "elms", "--config", str(settings), "run", *options),
             stdin=DEVNULL,
             stdout=file,
             stderr=file,

@@ -19,7 +19,7 @@ from elms.speech.alert_file import NotFetched, fetch_audio
 from elms.speech.jobs import Job
 from elms.speech.studio import Studio
 from elms.speech.wording import load_lexicon, words_for
-from elms.store import facts, playlists, recordings
+from elms.store import audio_files, facts, playlists, recordings
 from elms.store.wake import Bell
 from tts import clauses
 from tts.lexicon import Lexicon
@@ -114,5 +114,7 @@ class Desk:
         recordings.save(db, [each for key, each in made.items() if each != saved.get(key)])
         if self._saved is None or saved.keys() - made.keys():
             recordings.keep_only(db, made)
+        if self._site.store.is_shared:
+            audio_files.offer(db, self._site.settings.audio_folder, made.values())
         if self._saved is None or speaking != self._speaking:
             facts.SPEAKING.put(db, speaking)

@@ -13,10 +13,14 @@ from elms.store.cluster_tables import audio_files
 from elms.store.statements import in_batches
 
 
+def names(db: Connection) -> set[str]:
+    return set(db.scalars(select(audio_files.c.name)))
+
+
 def offer(db: Connection, folder: Path, made: Collection[Recording]) -> None:
     """The files of these recordings, and no others."""
     needed = {file for recording in made for file in recording.files}
-    stored = set(db.scalars(select(audio_files.c.name)))
+    stored = names(db)
     for batch in in_batches(stored - needed):
         db.execute(delete(audio_files).where(audio_files.c.name.in_(batch)))
     for name in needed - stored:

@@ -1,14 +1,20 @@
 """Who does what in a cluster. A lease is a lock of PostgreSQL's; its row says whose it is."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from sqlalchemy import Connection, delete, select, text, update
 
+from elms.model.role import Role
 from elms.store.cluster_tables import leases
 from elms.store.facts import Fact
 
 # The host of the serial ports, sound cards and modems that name none.
 HOME = Fact("home_host", str, "")
+# The links that any host can drive are dealt out in these. All hosts must agree on the number.
+SHARDS = tuple(f"shard-{number:02}" for number in range(64))
+HOST_GONE = "host-gone"
+_SUPERVISOR = "gateway:"
 
 
 @dataclass(frozen=True)
@@ -53,6 +59,24 @@ def every(db: Connection) -> dict[str, Lease]:
 def at_host(kind: str, host: str) -> str:
     """The name of a lease that no other host competes for."""
     return f"{kind}@{host}"
+
+
+def of_supervisor(host: str, roles: Iterable[str]) -> str:
+    return at_host(_SUPERVISOR + "+".join(roles), host)
+
+
+def roles_in(supervisor: Lease) -> set[str]:
+    return set(supervisor.name.removeprefix(_SUPERVISOR).partition("@")[0].split("+"))
+
+
+def supervisors(held: Mapping[str, Lease]) -> list[Lease]:
+    """Those that run, and those that went without letting go."""
+    return [each for name, each in held.items() if name.startswith(_SUPERVISOR) and each.holder]
+
+
+def workers(held: Mapping[str, Lease]) -> list[Lease]:
+    """One for each host that has ever run playout. It stands for the links pinned there."""
+    return [each for name, each in held.items() if name == at_host(Role.PLAYOUT, each.host)]
 
 
 def bury(db: Connection, host: str, pid: int) -> None:

@@ -17,6 +17,8 @@ from elms.supervisor.logbook import relay
 STARTING_TIME = 60
 LONGEST_SILENCE = 20
 STOPPING_TIME = 8
+# The exit status of a process whose lease has run out. That is no fault of its own.
+LAPSED = os.EX_TEMPFAIL
 # NumPy would start a thread for each core, in each process, and needs none of them here.
 _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "PYTHONIOENCODING": "utf-8:backslashreplace"}
 
@@ -24,6 +26,7 @@ _ENVIRONMENT = {"OPENBLAS_NUM_THREADS": "1", "PYTHONIOENCODING": "utf-8:backslas
 class Ending(NamedTuple):
     words: str
     was_killed: bool = False
+    has_lapsed: bool = False
 
 
 class Child:
@@ -34,7 +37,7 @@ class Child:
         self._relaying = asyncio.create_task(self._relay_log())
 
     @classmethod
-    async def start(cls, role: Role, settings: Settings, lock: int) -> Self:
+    async def start(cls, role: Role, settings: Settings, *locks: int) -> Self:
         """A fresh interpreter, so that it inherits no database handle and no library's state.
 
         It is given the settings as they were read at the start: the file may be half edited.
@@ -44,7 +47,7 @@ class Child:
             stdin=PIPE,
             stdout=PIPE,
             stderr=PIPE,
-            pass_fds=[lock],
+            pass_fds=locks,
             env=_ENVIRONMENT | os.environ,
             process_group=0,  # Ctrl-C reaches the supervisor alone
         )
@@ -58,6 +61,8 @@ class Child:
         hung, code = await self._feel_pulse(), await self._reap()
         if hung:
             return Ending("stopped responding")
+        if code == LAPSED:
+            return Ending("has lost its lease", has_lapsed=True)
         words = f"was ended by signal {-code}" if code < 0 else f"exited with status {code}"
         return Ending(words, was_killed=code in (0, -signal.SIGKILL, -signal.SIGTERM))
 

@@ -4,8 +4,10 @@ import asyncio
 import logging
 import os
 import signal
-from contextlib import suppress
+from collections.abc import Sequence
+from contextlib import ExitStack, suppress
 from gettext import gettext as _
+from typing import TYPE_CHECKING
 
 from elms import __version__, presence
 from elms.config import Settings
@@ -16,6 +18,9 @@ from elms.store.opening import check_integrity, open_store
 from elms.supervisor import systemd
 from elms.supervisor.child import Child, Ending
 from elms.supervisor.logbook import logbook
+
+if TYPE_CHECKING:
+    from elms.supervisor.membership import Membership
 
 log = logging.getLogger(__name__)
 
@@ -29,11 +34,22 @@ _STEADY = 10.0
 _SIGN_OF_LIFE = 10.0
 
 
-def run(settings: Settings) -> None:
+def run(settings: Settings, only: Sequence[Role] = ()) -> None:
     data = settings.gateway.data
-    with presence.sole_use(data) as lock, logbook(data), open_store(data) as store:
+    with ExitStack() as stack:
+        locks = stack.enter_context(presence.use_for(data, only))
+        stack.enter_context(logbook(data, only))
+        store = stack.enter_context(open_store(data, settings.gateway.server))
         check_integrity(store)
-        asyncio.run(Supervisor(Site(settings, store), lock).run())
+        site = Site(settings, store, host=settings.gateway.host_name if store.is_shared else "")
+        roles, membership = only or roles_of(settings), None
+        if store.is_shared:
+            from elms.supervisor.membership import Membership, home_of
+
+            if home_of(site, only) != site.host and not only:
+                roles = [role for role in roles if not _is_pinned(role, settings)]
+            membership = stack.enter_context(Membership(site, roles))
+        asyncio.run(Supervisor(site, *locks, only=only, roles=roles, membership=membership).run())
 
 
 def roles_of(settings: Settings) -> list[Role]:
@@ -44,12 +60,28 @@ def roles_of(settings: Settings) -> list[Role]:
     return [role for role in Role if sections.get(role, True)]
 
 
+def _is_pinned(role: Role, settings: Settings) -> bool:
+    """It needs a port or a folder of one machine, so another could not stand in for it."""
+    if role is Role.FEEDS:
+        return bool(settings.gbt34283 or (settings.qxt433 and settings.qxt433.listen))
+    is_wired = settings.sms and settings.sms.link.lower().startswith("serial:")
+    return role is Role.SMS and bool(is_wired)
+
+
 class Supervisor:
-    def __init__(self, site: Site, lock: int) -> None:
-        self._site, self._lock = site, lock
+    def __init__(
+        self,
+        site: Site,
+        *locks: int,
+        only: Sequence[Role] = (),
+        roles: Sequence[Role] = (),
+        membership: "Membership | None" = None,
+    ) -> None:
+        self._site, self._locks, self._only, self._membership = site, locks, only, membership
         self._data = site.settings.gateway.data
-        self._roles = roles_of(site.settings)
+        self._roles = roles or roles_of(site.settings)
         self._presence = presence.Presence(os.getpid(), site.clock(), dict.fromkeys(self._roles))
+        self._presence.others = [it for it in roles_of(site.settings) if it not in self._roles]
         self._ready = False
 
     async def run(self) -> None:
@@ -63,6 +95,8 @@ class Supervisor:
         async with asyncio.TaskGroup() as group:
             tasks = [group.create_task(self._keep_running(role)) for role in self._roles]
             tasks.append(group.create_task(self._show_life()))
+            if self._membership:
+                tasks.append(group.create_task(self._membership.keep_watch()))
             await stop.wait()
             log.info("Stopping")
             systemd.notify("STOPPING=1")
@@ -77,13 +111,16 @@ class Supervisor:
         while True:
             started_at = loop.time()
             ending = await self._run_once(role)
+            if ending.has_lapsed:
+                log.warning("The %s process %s, and stands by again", role, ending.words)
+                continue
             crashes = 0 if loop.time() - started_at > _STEADY else crashes + 1
             wait = _WAITS[min(crashes, len(_WAITS) - 1)]
             if ending.was_killed:
                 wait = min(wait, _WAIT_AFTER_KILLS)
             log.error("The %s process %s, and starts again in %g s", role, ending.words, wait)
             self._presence.restarts[role] = self._presence.restarts.get(role, 0) + 1
-            self._mark(role, None)
+            self._announce()
             if role is Role.PLAYOUT:
                 await self._forget_health()
             if crashes >= _CRASH_LOOP:
@@ -93,21 +130,27 @@ class Supervisor:
 
     async def _run_once(self, role: Role) -> Ending:
         try:
-            child = await Child.start(role, self._site.settings, self._lock)
+            child = await Child.start(role, self._site.settings, *self._locks)
         except OSError as error:
             return Ending(f"could not be started ({error})")
         settling = asyncio.create_task(self._settle(role, child))
         try:
-            return await child.watch()
+            ending = await child.watch()
         except asyncio.CancelledError:
             await child.stop()
             raise
         finally:
             settling.cancel()
+        self._presence.processes[role] = None
+        if self._membership:
+            self._announce()
+            await self._membership.bury(child.pid)
+        return ending
 
     async def _settle(self, role: Role, child: Child) -> None:
         await child.is_up.wait()
-        self._mark(role, child.pid)
+        self._presence.processes[role] = child.pid
+        self._announce()
         if not self._ready and all(self._presence.processes.values()):
             self._ready = True
             log.info("Running: %s", ", ".join(self._roles))
@@ -115,23 +158,27 @@ class Supervisor:
         await asyncio.sleep(_STEADY)
         await self._site.alarm(f"crashing-{role}", None)
 
-    def _mark(self, role: Role, pid: int | None) -> None:
-        self._presence.processes[role] = pid
-        presence.announce(self._data, self._presence)
+    def _announce(self) -> None:
+        presence.announce(self._data, self._presence, self._only)
+        if self._membership:
+            self._membership.announce(self._presence)
 
     async def _show_life(self) -> None:
         while True:
-            presence.announce(self._data, self._presence)
+            self._announce()
             systemd.notify("WATCHDOG=1")
             await asyncio.sleep(_SIGN_OF_LIFE)
 
     async def _forget_health(self, since: float | None = None) -> None:
         """With nobody watching the devices, their last state must not pass for the present one."""
+        if self._membership or Role.PLAYOUT not in self._roles:
+            return  # in a cluster, the playout workers see to it
         now = self._site.clock()
         with suppress(StoreError):
             await self._site.store.write(health.forget, min(since or now, now))
 
     async def _note(self, action: str, detail: str = "") -> None:
+        detail = " ".join(filter(None, [detail, self._site.host, *self._only]))
         with suppress(StoreError):
             await self._site.store.write(
                 events.add, self._site.clock(), "gateway", action, "", detail

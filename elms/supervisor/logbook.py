@@ -3,7 +3,7 @@
 import logging
 import queue
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from logging.handlers import RotatingFileHandler
 from pathlib import Path
@@ -14,8 +14,9 @@ _MOST_WAITING = 10_000
 log = logging.getLogger(__name__)
 
 
-def log_path(data: Path) -> Path:
-    return data / "logs" / "elms.log"
+def log_path(data: Path, only: Sequence[str] = ()) -> Path:
+    """Supervisors that share a data folder cannot share a file that rotates."""
+    return data / "logs" / f"{'-'.join(['elms', *only])}.log"
 
 
 def start_logging(speaker: str, *handlers: logging.Handler) -> None:
@@ -34,12 +35,12 @@ def relay(line: str) -> None:
 
 
 @contextmanager
-def logbook(data: Path) -> Iterator[None]:
+def logbook(data: Path, only: Sequence[str] = ()) -> Iterator[None]:
     outlets = [_Outlet(logging.StreamHandler())]
     trouble = None
     try:
         log_path(data).parent.mkdir(parents=True, exist_ok=True)
-        file = RotatingFileHandler(log_path(data), "a", FILE_BYTES, OLD_FILES, "utf-8")
+        file = RotatingFileHandler(log_path(data, only), "a", FILE_BYTES, OLD_FILES, "utf-8")
         outlets.append(_Outlet(file))
     except OSError as error:
         trouble = error

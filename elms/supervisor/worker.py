@@ -26,6 +26,10 @@ _PR_SET_PDEATHSIG = 1
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 # A neural voice takes all the processor that it is given.
 _NICENESS = {Role.SPEECH: 10, Role.REPORTER: 5}
+# In a cluster, every other role runs on one host at a time.
+_ON_EVERY_HOST = Role.PLAYOUT, Role.CONSOLE
+
+_Work = tuple[asyncio.AbstractEventLoop, Awaitable[None]]
 
 
 def serve_of(role: Role) -> Callable[[Site], Awaitable[None]]:
@@ -46,16 +50,38 @@ def main(role: Role) -> int:
     language.install()
     start_logging(role, logging.StreamHandler())
     try:
-        asyncio.new_event_loop().run_until_complete(_work(role, settings, pulse))
+        prepare = _in_cluster if settings.gateway.server else _alone
+        loop, serving = prepare(role, settings, BRIEF_PATIENCE if role is Role.LINK else PATIENCE)
+        loop.run_until_complete(_work(serving, pulse))
     except Exception:
         log.exception("Failed")
         return 1
     return 0
 
 
-async def _work(role: Role, settings: Settings, pulse: int) -> None:
-    store = Store(settings.gateway.data, BRIEF_PATIENCE if role is Role.LINK else PATIENCE)
-    serving = asyncio.ensure_future(serve_of(role)(Site(settings, store)))
+def _alone(role: Role, settings: Settings, patience: float) -> _Work:
+    site = Site(settings, Store(settings.gateway.data, patience))
+    return asyncio.new_event_loop(), serve_of(role)(site)
+
+
+def _in_cluster(role: Role, settings: Settings, patience: float) -> _Work:
+    from elms.store.postgres.database import PostgresStore
+    from elms.supervisor.standby import Sentry, under_lease
+
+    gateway = settings.gateway
+    assert gateway.server
+    store = PostgresStore(gateway.data, gateway.server, patience)
+    serve = serve_of(role)  # imported now, so that a standby is ready
+    if role in _ON_EVERY_HOST:
+        return asyncio.new_event_loop(), serve(Site(settings, store, host=gateway.host_name))
+    sentry = Sentry()
+    return asyncio.SelectorEventLoop(sentry), under_lease(
+        role, serve, sentry, Site(settings, store)
+    )
+
+
+async def _work(work: Awaitable[None], pulse: int) -> None:
+    serving = asyncio.ensure_future(work)
     gc.freeze()
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, _stop_once, serving)

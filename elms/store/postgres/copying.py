@@ -38,7 +38,7 @@ def export(db: Connection, revision: str, target: Path) -> None:
 def load(source: Connection, db: Connection) -> dict[str, int]:
     """Replaces all that PostgreSQL holds. Gives the number of rows by table."""
     counts = _copy_tables(source, db)
-    used = dict(source.execute(text("SELECT name, seq FROM sqlite_sequence")).tuples().all())
+    used = {row.name: row.seq for row in source.execute(text("SELECT * FROM sqlite_sequence"))}
     for table in _tables_of(db):
         if (column := table.autoincrement_column) is not None:
             last = max(db.scalar(select(func.max(column))) or 0, used.get(table.name, 0))
