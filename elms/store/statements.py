@@ -24,7 +24,7 @@ def upsert(
         name: statement.excluded[name] for name in rows[0] if name not in keys
     }
     changes |= {name: func.coalesce(table.c[name], changes[name]) for name in first_wins}
-    db.execute(statement.on_conflict_do_update(keys, set_=changes), rows)
+    db.execute(statement.on_conflict_do_update(index_elements=keys, set_=changes), rows)
 
 
 def in_batches(values: Iterable[T], size: int = _MOST_VALUES) -> Iterator[list[T]]:
