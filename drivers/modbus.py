@@ -4,14 +4,17 @@ Only this module imports pymodbus, whose minor releases change its API. We take 
 PDUs and leave its client, which trusts an echo and closes a shared port when one unit is silent.
 """
 
+from __future__ import annotations
+
 import struct
+from collections.abc import Sequence
 from dataclasses import dataclass
 from gettext import gettext as _
 from typing import Literal
 
 from pymodbus.framer import FramerRTU, FramerSocket
 from pymodbus.pdu import DecodePDU, ModbusPDU
-from pymodbus.pdu.bit_message import ReadCoilsRequest
+from pymodbus.pdu.bit_message import ReadCoilsRequest, ReadDiscreteInputsRequest
 from pymodbus.pdu.register_message import (
     ReadHoldingRegistersRequest,
     WriteMultipleRegistersRequest,
@@ -21,6 +24,7 @@ from pymodbus.pdu.register_message import (
 from drivers.errors import DeviceFault, NoAnswer
 from drivers.links.pool import Links
 from drivers.links.port import Port, PortOptions, Request
+from drivers.links.sprint import Order
 from drivers.wiring import Wiring
 
 TCP_PORT = 502
@@ -71,6 +75,10 @@ def read_coils(address: int, count: int) -> Query:
     return _reading(ReadCoilsRequest(address=address, count=count), (count + 7) // 8)
 
 
+def read_inputs(address: int, count: int) -> Query:
+    return _reading(ReadDiscreteInputsRequest(address=address, count=count), (count + 7) // 8)
+
+
 def read_registers(address: int, count: int) -> Query:
     return _reading(ReadHoldingRegistersRequest(address=address, count=count), 2 * count)
 
@@ -102,9 +110,6 @@ def _encode(request: ModbusPDU) -> bytes:
     return bytes([request.function_code]) + request.x_encode()
 
 
-_DONE = Answer()
-
-
 @dataclass(slots=True)
 class Envelope:
     """What goes round one request and its answer. RTU has no place for the transaction."""
@@ -115,8 +120,6 @@ class Envelope:
 
     def request(self, query: Query) -> Request[Answer]:
         def find_answer(heard: bytes) -> Answer | None:
-            if not query.size and heard == self._wrap(query.head):
-                return _DONE  # as nearly always, and at a fraction of the cost
             if (data := self._find(heard, query.head, query.size)) is not None:
                 return Answer(data)
             code = self._find(heard, bytes([query.pdu[0] | _EXCEPTION_FLAG]), 1)
@@ -161,6 +164,20 @@ class Master:
             raise NoAnswer(message.format(link=self.port.link.address, unit=self.unit))
         fault = Declined if answer.exception in _NOT_SUPPORTED else DeviceFault
         raise fault(_refusal(query, answer.exception))
+
+    async def write_all(self, writes: Sequence[Query]) -> None:
+        """Each must be harmless to repeat."""
+        async with self.port.turn():
+            confirmed = 0
+            if writes and self.port.can_sprint:
+                confirmed = await self.port.sprint([*map(self._order, writes)])
+            for write in writes[confirmed:]:
+                await self.ask(write)
+
+    def _order(self, write: Query) -> Order:
+        framer, unit = _FRAMERS[self._framing], self.unit
+        self._transaction = number = framer.next_transaction_id(self._transaction)
+        return framer.encode(write.pdu, unit, number), framer.encode(write.head, unit, number)
 
     def _request(self, query: Query) -> Request[Answer]:
         self._transaction = _FRAMERS[self._framing].next_transaction_id(self._transaction)

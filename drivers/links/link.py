@@ -3,6 +3,7 @@
 import asyncio
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from gettext import gettext as _
 from typing import ClassVar, TypeVar
 from weakref import WeakSet
 
@@ -42,11 +43,15 @@ class Link(ABC):
         self.echoes: bool | None = None
         self.last_heard = float("-inf")
         self.trace: Trace | None = None
+        # Where hosts share links: whether this one is still ours to drive.
+        self.permit: Callable[[], bool] | None = None
         # Told when the link is lost or comes back by itself, so that nobody waits for a poll.
         self.watchers: list[Callable[[], None]] = []
         self._answering: WeakSet[object] = WeakSet()
         self._silences = 0
-        self._news = News()
+        self.news = News()
+        # Looks at new bytes before anybody is woken, and says True if nobody need be.
+        self.first_hearer: Callable[[], bool] | None = None
         self._why_down = ""
         self._retry_open_at = float("-inf")
 
@@ -65,6 +70,8 @@ class Link(ABC):
     async def open(self) -> None:
         if self.is_open:
             return
+        if self.permit:
+            self._check(self.permit)
         if _now() < self._retry_open_at:
             raise LinkDown(self._why_down)
         self.inbox.clear()
@@ -82,9 +89,16 @@ class Link(ABC):
     def send(self, data: bytes) -> None:
         if not self.is_open:
             raise LinkDown(self._why_down)
+        if self.permit:
+            self._check(self.permit)
         if self.trace:
             self.trace(self.address, ">", data)
         self._write(data)
+
+    def _check(self, permit: Callable[[], bool]) -> None:
+        if not permit():
+            self.close(reason := _("another host may be driving it"))
+            raise LinkDown(f"{self.address}: {reason}")
 
     async def wait_for(self, find: Callable[[bytearray], T | None], timeout: float) -> T | None:
         """The first value that `find` makes of the inbox, or None when time is up."""
@@ -99,7 +113,7 @@ class Link(ABC):
             # Only now: an answer that came in time still counts if we were too busy to see it.
             if loop.time() >= deadline:
                 return None
-            await self._news.wait(loop, deadline)
+            await self.news.wait(loop, deadline)
 
     def reread(self, find: Callable[[bytes], T | None]) -> T | None:
         """A second look at what was heard, on a link that keeps some of it out of the inbox."""
@@ -129,7 +143,9 @@ class Link(ABC):
             self.last_heard, self._silences = _now(), 0
             self.inbox += data
             del self.inbox[:-INBOX_LIMIT]
-        self._news.tell()
+            if self.first_hearer and self.first_hearer():
+                return
+        self.news.tell()
 
     def lost(self, reason: str) -> None:
         if self.is_open:
@@ -144,7 +160,7 @@ class Link(ABC):
         if self.is_open:
             self.is_open, self._why_down = False, f"{self.address}: {reason}"
             self._disconnect()
-            self._news.tell()
+            self.news.tell()
 
     def retire(self) -> None:
         """No device uses this link any more."""

@@ -4,9 +4,11 @@ Serial protocols number nothing, so two things can pass for an answer: our own b
 the adapter, and the late answer to an earlier request. Both are ruled out here, for every driver.
 """
 
+from __future__ import annotations
+
 import asyncio
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 from gettext import gettext as _
@@ -16,6 +18,7 @@ from pydantic import Field
 
 from drivers.errors import LinkDown, NoAnswer
 from drivers.links.link import Link
+from drivers.links.sprint import Order, Sprint
 from drivers.links.turns import Turn, Urgency
 from drivers.wiring import Options
 
@@ -84,6 +87,32 @@ class Port:
         # A device that has restarted shows it only when we next write to it.
         await self._get_ready_for(request)
         return await self._exchange(request)
+
+    @property
+    def can_sprint(self) -> bool:
+        """Where nothing but the answer can come, and no pause is due before the next frame."""
+        link = self.link
+        is_private = link.turns.sharers == 1 and link.echoes is False and not link.byte_time
+        return is_private and link.is_open and self._in_step_since_session == link.session
+
+    async def sprint(self, orders: Sequence[Order]) -> int:
+        """How many were confirmed; ask for the others. Only in our turn, and if `can_sprint`."""
+        link, loop = self.link, asyncio.get_running_loop()
+        sprint, session, began = Sprint(link, orders), link.session, loop.time()
+        sprint.start()
+        link.first_hearer = lambda: link.session == session and sprint.hear()
+        try:
+            while True:
+                await link.news.wait(loop, began + (sprint.confirmed + 1) * self.timeout)
+                if not (sprint.may_go_on and self.can_sprint):
+                    return sprint.confirmed
+                if loop.time() >= began + (sprint.confirmed + 1) * self.timeout:
+                    return sprint.confirmed
+        finally:
+            link.first_hearer = None
+            if not sprint.is_done:
+                self._missed.append(loop.time())
+                self._in_step_since_session = 0
 
     def _is_ready_for(self, request: Request[T]) -> bool:
         link = self.link

@@ -1,4 +1,4 @@
-"""A serial port of this machine, or one reached by RFC 2217. The only module that uses pyserial."""
+"""A serial port of this machine, or one reached by RFC 2217."""
 
 import asyncio
 import errno

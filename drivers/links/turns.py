@@ -24,10 +24,14 @@ class Turns:
         self._held = False
         self._waiting: dict[asyncio.Future[None], Callable[[], Standing]] = {}
 
+    def take_at_once(self) -> bool:
+        """Possible where there is nobody to be compared with."""
+        if self.sharers > 1 or self._held or self._waiting:
+            return False
+        self._held = True
+        return True
+
     async def take(self, standing: Callable[[], Standing]) -> None:
-        if self.sharers == 1 and not self._held and not self._waiting:
-            self._held = True  # there is nobody to be compared with
-            return
         granted = asyncio.get_running_loop().create_future()
         self._waiting[granted] = standing
         self._grant_soon()
@@ -72,7 +76,8 @@ class Turn:
 
     async def __aenter__(self) -> None:
         if self.holder is not (task := asyncio.current_task()):
-            await self._turns.take(self._standing)
+            if not self._turns.take_at_once():
+                await self._turns.take(self._standing)
             self.holder = task
         self._depth += 1
 

@@ -1,7 +1,6 @@
 """Text boards that take their text in Modbus holding registers."""
 
 import json
-from collections.abc import Iterable
 from contextlib import suppress
 from datetime import datetime
 from functools import cache
@@ -42,13 +41,13 @@ class ModbusScreen(Screen):
 
     async def show(self, page: Page) -> None:
         plan = self._layout.plan(page.text, page.level, self.unit)
-        await self._send(plan.writes)
+        await self._master.write_all(plan.writes)
         self._showing = plan
         self._rewrite.start(page)
         await self._check_switched_on()
 
     async def clear(self) -> None:
-        await self._send(self._layout.plan("", Level.NONE, self.unit).writes)
+        await self._master.write_all(self._layout.plan("", Level.NONE, self.unit).writes)
         self._showing = None
         self._rewrite.stop()
 
@@ -66,13 +65,15 @@ class ModbusScreen(Screen):
             return await super().set_brightness(percent)
         dimmest, brightest = self._map.brightness_range
         brightness = round(dimmest + (brightest - dimmest) * percent / 100)
-        return await self._send(queries(self._map.brightness, {"brightness": brightness}))
+        return await self._master.write_all(
+            [*queries(self._map.brightness, {"brightness": brightness})]
+        )
 
     async def set_power(self, on: bool) -> None:
         if not (power := self._map.power):
             return await super().set_power(on)
         write = Write(holding=power.holding, coil=power.coil, value=power.on if on else power.off)
-        return await self._send(queries([write], {}))
+        return await self._master.write_all([*queries([write], {})])
 
     async def set_clock(self, local_time: datetime) -> None:
         if not self._map.clock:
@@ -80,12 +81,7 @@ class ModbusScreen(Screen):
         parts = ("year", "month", "day", "hour", "minute", "second")
         values = {part: getattr(local_time, part) for part in parts}
         values |= {"year2": local_time.year % 100, "weekday": local_time.isoweekday()}
-        return await self._send(queries(self._map.clock, values))
-
-    async def _send(self, writes: Iterable[Query]) -> None:
-        async with self._master.port.turn():
-            for write in writes:
-                await self._master.ask(write)
+        return await self._master.write_all([*queries(self._map.clock, values)])
 
     async def _holds(self, plan: Plan) -> bool:
         for read, expected in plan.checks:
