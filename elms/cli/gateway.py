@@ -41,7 +41,6 @@ def run(
     more: Annotated[list[str] | None, typer.Argument(hidden=True, metavar="")] = None,
 ) -> None:
     from elms.link.credentials import load_credentials
-    from elms.speech.wording import load_lexicon
     from elms.supervisor import gateway
 
     if more and not only:
@@ -56,6 +55,8 @@ def run(
     if settings.platform and Role.LINK in (named or Role):
         load_credentials(settings.platform)
     if settings.speech.words and Role.SPEECH in (named or Role):
+        from elms.speech.wording import load_lexicon  # the supervisor would carry it for ever
+
         load_lexicon(settings)
     gateway.run(settings, named)
 
