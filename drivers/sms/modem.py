@@ -35,7 +35,7 @@ class Modem:
         self.reports: list[StatusReport] = []
         # The reference of the message that was last in doubt, if the modem gave it after all.
         self.late_reference: int | None = None
-        self._stored: list[tuple[str, str]] = []
+        self._stored: set[tuple[str, str]] = set()
         self._fetched: list[tuple[str, str]] = []
         self._report_follows = False
         self._swept_session = 0
@@ -76,12 +76,11 @@ class Modem:
     async def listen(self) -> None:
         """Take in what the modem has said unasked, and fetch the reports that it has stored."""
         self._drain()
-        while self._stored:
-            store, index = self._stored[0]
+        for store, index in sorted(self._stored):
             await self._try(f'AT+CPMS="{store}"')
             if any(map(self._take_report, await self._try(f"AT+CMGR={index}"))):
                 self._fetched.append((store, index))
-            del self._stored[0]
+            self._stored.remove((store, index))
 
     async def forget(self) -> None:
         self.reports.clear()
@@ -104,7 +103,7 @@ class Modem:
             return
         if self._swept_session != self._link.session and await self._try('AT+CPMS="SR"'):
             listed = map(_LISTED.match, await self._try("AT+CMGL=4"))
-            self._stored += [("SR", entry[1]) for entry in listed if entry]
+            self._stored |= {("SR", entry[1]) for entry in listed if entry}
         self._swept_session = self._link.session
 
     async def _check_network(self) -> None:
@@ -168,7 +167,7 @@ class Modem:
             self._take_report(line)
         self._report_follows = line.startswith("+CDS:")
         if stored := _STORED_REPORT.match(line):
-            self._stored.append((stored[1], stored[2]))
+            self._stored.add((stored[1], stored[2]))
         elif reference := _REFERENCE.match(line):
             self.late_reference = int(reference[1])
 

@@ -80,6 +80,11 @@ def _secrets(settings: Settings) -> set[str]:
     if path := settings.gateway.database_password_file:
         with suppress(ElmsError):
             found.add(read_text(path).strip())
+    if path := settings.early_warning.licence_file:
+        with suppress(ElmsError):
+            found.add(read_text(path).strip())
+    for bus in filter(None, (settings.quick_reports.national, settings.quick_reports.regional)):
+        found.add(urlsplit(bus.url).query)
     if tmp := settings.platform:
         found.add(tmp.iv or "")
         for path in filter(None, (tmp.secret_file, tmp.password_file)):

@@ -21,6 +21,7 @@ from elms.cli import words
 from elms.cli.output import when
 from elms.config import Settings
 from elms.config.sections import MEGABYTE, PlatformSettings
+from elms.config.sms import SmsSettings
 from elms.errors import ElmsError
 from elms.fleet import build_driver
 from elms.link import keyfiles
@@ -33,7 +34,7 @@ from elms.operations import inventory
 from elms.operations.overview import Overview, overview
 from elms.site import Site
 from elms.speech.wording import load_lexicon
-from elms.store import accounts, events
+from elms.store import accounts, contacts, events
 from elms.store.opening import check_integrity, open_store
 from tts.chain import SpeechError, VoiceChain
 from tts.voices import VoiceSpec, availability
@@ -75,8 +76,10 @@ def _site(site: Site, now: float) -> Iterator[Finding]:
     yield from _clock(site, seen, now)
     yield from _list(site, devices)
     yield from _states([state for _device, state in listed if state])
-    yield from _serial_ports(devices)
+    yield from _serial_ports([*devices, *filter(None, [site.settings.sms])])
+    yield from _contacts(site)
     yield from _console(site)
+    yield from _early_warning(site.settings, devices)
     if not presence.running(site.settings.gateway.data):
         listeners = {"dtu": site.settings.dtu, "console": site.settings.console}
         yield from (_listener(name, each.listen) for name, each in listeners.items() if each)
@@ -117,6 +120,17 @@ def _authority(platform: PlatformSettings, now: float) -> Iterator[Finding]:
         message = _("TMP's authority in {path} is valid only until {time}")
         message, remedy = message.format(path=path, time=when(last)), _("ask TMP for a new one")
         yield Finding("platform", "fault" if last < now else "warning", message, remedy)
+
+
+def _early_warning(settings: Settings, devices: list[Device]) -> Iterator[Finding]:
+    if (path := settings.early_warning.licence_file) is None:
+        return
+    if not os.access(path, os.R_OK):
+        yield Finding("earthquakes", "fault", _("cannot read the licence {path}").format(path=path))
+    yield from _privacy(path)
+    if count := sum(device.place is None for device in devices):
+        message = _("devices with no position get no early warning: {count}").format(count=count)
+        yield Finding("earthquakes", "warning", message, _("give them lon and lat"))
 
 
 def _privacy(*paths: Path | None) -> Iterator[Finding]:
@@ -217,8 +231,15 @@ def _states(states: list[Health]) -> Iterator[Finding]:
             yield Finding("devices", "fault", message, remedy)
 
 
-def _serial_ports(devices: list[Device]) -> Iterator[Finding]:
-    addresses = {Address.parse(device.link) for device in devices}
+def _contacts(site: Site) -> Iterator[Finding]:
+    with site.store.reading() as db:
+        has_any = bool(contacts.every(db))
+    if site.settings.sms and not has_any:
+        yield Finding("sms", "warning", _("there is nobody to text"), "elms contact import FILE")
+
+
+def _serial_ports(wired: list[Device | SmsSettings]) -> Iterator[Finding]:
+    addresses = {Address.parse(each.link) for each in wired}
     well = 0
     for port in sorted(each.target for each in addresses if each.scheme == "serial"):
         if not os.access(port, os.F_OK):

@@ -148,8 +148,8 @@ class _Reader:
         return is_blank or bool(_REMARK.match(first)) or _claims(row.cells) == self._claims
 
     def _why_askew(self, row: Row) -> str | None:
-        if any(_MOBILE.search(cell.partition("\n")[2]) for cell in row.cells):
-            return _("a cell here takes in another line with a number: give each its own row")
+        if any("\n" in cell.strip() and _MOBILE.search(cell) for cell in row.cells):
+            return _("a cell with a number takes in another line: give each its own row")
         if any(map(str.strip, row.cells[len(self._header.cells) :])):
             return _("there are more cells than headings: put quotes round one with a separator")
         return None

@@ -110,7 +110,7 @@ class Consumer:
         connection.connect(self._broker.user, password_in(path) if path else None)
 
     def _subscribe(self, connection: stomp.Connection12) -> None:
-        """A subscription's id is its place among the queues. The receipt for the last vouches for all."""
+        """Each one's id is its place among the queues. The last one's receipt vouches for all."""
         names = list(self._broker.queues)
         for place, name in enumerate(names):
             headers = {"activemq.prefetchSize": "1"}

@@ -54,8 +54,8 @@ def tell(db: Connection, settings: SmsSettings, code: str, now: float) -> None:
     else:
         text = _("all alarms have cleared")
     wording = Wording(fitted(heading + text, "", settings.most_parts), Priority.ALARM, now + _LIFE)
-    on_duty = {contact.phone for contact in contacts.every(db) if contact.alarms}
-    for thread in threads(db, Kind.ALARM, "alarms", on_duty, now).values():
+    on_duty = [contact.phone for contact in contacts.every(db) if contact.alarms]
+    for thread in threads(db, Kind.ALARM, "alarms", on_duty, now):
         never_heard = thread.messages and not thread.heard
         thread.tell(db, None if never_heard and not after.told else wording, now)
 

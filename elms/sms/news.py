@@ -53,8 +53,12 @@ class Newsroom:
         self._contacts = {contact.phone: contact for contact in contacts.every(db)}
         self._devices = {device.id: device for device in devices.every(db)}
 
-    def cover(self, db: Connection, kind: Kind, topic: str, now: float) -> None:
-        each = threads(db, kind, topic, set(self._contacts), now).values()
+    @property
+    def phones(self) -> list[str]:
+        return list(self._contacts)
+
+    def cover(self, db: Connection, kind: Kind, topic: str, phones: list[str], now: float) -> None:
+        each = threads(db, kind, topic, phones, now)
         if kind is Kind.WARNING and (record := alerts.get(db, topic)):
             self._warn(db, record, each, now)
         elif kind is Kind.QUAKE and (entry := quick_reports.in_force(db, topic)):
@@ -63,12 +67,15 @@ class Newsroom:
     def _warn(self, db: Connection, record: Record, each: Iterable[Thread], now: float) -> None:
         alert = record.alert
         is_void = record.state is State.REVOKED or not (alert and _is_texted(alert))
-        wording = None if is_void else self._wording(record, facts.CLOCK_OFFSET.get(db), now)
+        offset = facts.CLOCK_OFFSET.get(db) if alert and alert.source is Source.PLATFORM else 0
+        wording = None if is_void else self._wording(record, offset, now)
         places = self._places(alert) if alert and not is_void else set()
         for thread in each:
             contact = self._contacts[thread.phone]
             if is_void or not alert:
-                thread.retract(db, "以下预警已撤销：", now)
+                thread.retract(db, "以下预警已撤销（如有新预警，以新预警为准）：", now)
+            elif now + offset >= alert.ends_at and _was_promised_more(thread, now):
+                thread.retract(db, "以下预警已提前结束：", now)
             elif not self._concerns(contact, alert, places):
                 thread.retract(db, "以下预警已不涉及您的区域：", now)
             else:
@@ -76,11 +83,10 @@ class Newsroom:
                 is_wanted = thread.believes or _wants(contact, alert)
                 thread.tell(db, wording if is_wanted else None, now)
 
-    def _wording(self, record: Record, tmp_offset: float, now: float) -> Wording | None:
+    def _wording(self, record: Record, offset: float, now: float) -> Wording | None:
         """None while it is not in force."""
         if (alert := record.alert) is None or record.state is not State.LIVE:
             return None
-        offset = tmp_offset if alert.source is Source.PLATFORM else 0
         if now + offset >= alert.ends_at or not (record.started or now + offset >= alert.starts_at):
             return None
         # A text stays on the phone, so it must say for itself when it is over.
@@ -154,6 +160,11 @@ def _is_texted(alert: Alert) -> bool:
 
 def _gravity(alert: Alert) -> Priority:
     return _BY_LEVEL.get(alert.level) or _BY_PRIORITY[alert.priority]
+
+
+def _was_promised_more(thread: Thread, now: float) -> bool:
+    """The end that they were told is still well ahead."""
+    return thread.heard is not None and thread.heard.wording.expires_at > now + 300
 
 
 def _wants(contact: Contact, alert: Alert) -> bool:

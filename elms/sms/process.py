@@ -2,6 +2,7 @@
 
 import asyncio
 from gettext import gettext as _
+from itertools import product
 
 from drivers.links.pool import Links
 from elms.config.sms import SmsSettings
@@ -10,11 +11,14 @@ from elms.site import Site, keep_doing
 from elms.sms import duty, news
 from elms.sms.sender import Sender, sole_sender
 from elms.store import sms
+from elms.store.statements import in_batches
 
 MODEM_ALARM = f"{duty.OWN_ALARMS}modem"
 # For warnings whose start has come, should the scheduler be away.
 _REVIEW_EVERY = 60
 _REMEMBERED = 3600
+# Contacts in one commit: few, so that a warning never waits long for the lock.
+_AT_ONCE = 20
 
 
 async def serve(site: Site, links: Links | None = None) -> None:
@@ -42,13 +46,12 @@ class Dispatcher:
         return 0.5  # alerts wake only the scheduler
 
     async def _review(self) -> None:
-        """A commit for each topic, so that a warning never waits long for the lock."""
         site, store, tick = self._site, self._site.store, asyncio.get_running_loop().time()
         if (basis := await store.read(news.basis)) != self._basis or tick >= self._review_at:
             if topics := await store.read(news.topics, site.clock()):
                 newsroom = await store.read(news.Newsroom, site.settings, self._settings.most_parts)
-                for kind, topic in topics:
-                    await store.write(newsroom.cover, kind, topic, site.clock())
+                for (kind, topic), phones in product(topics, in_batches(newsroom.phones, _AT_ONCE)):
+                    await store.write(newsroom.cover, kind, topic, phones, site.clock())
             self._basis, self._review_at = basis, tick + _REVIEW_EVERY
         if await store.read(duty.has_news, self._settings, site.clock()):
             await store.write(duty.tell, self._settings, site.settings.gateway.code, site.clock())

@@ -8,6 +8,7 @@ from sqlalchemy import Connection
 from drivers.sms.pdu import split
 from elms.model.sms import Kind, Message, Priority, State, Wording
 from elms.store import sms
+from elms.store.statements import in_batches
 
 _QUOTED = 40
 
@@ -48,6 +49,8 @@ class Thread:
         told = [it for it in self.messages if it.may_have_arrived and not it.wording.is_retraction]
         if not told:
             return self.tell(db, None, now)
+        if self.heard is self.messages[-1] and not self.believes:
+            return None
         was = told[-1].wording
         is_drill = was.priority is Priority.DRILL
         quoted = was.text if len(was.text) <= _QUOTED else f"{was.text[:_QUOTED]}…"
@@ -60,17 +63,12 @@ class Thread:
         return self.tell(db, wording, now)
 
 
-def threads(
-    db: Connection, kind: Kind, topic: str, phones: set[str], now: float
-) -> dict[str, Thread]:
-    """One for each of `phones`. What is queued for anybody else is withdrawn."""
+def threads(db: Connection, kind: Kind, topic: str, phones: list[str], now: float) -> list[Thread]:
     by_phone = defaultdict(list)
-    for message in sms.on_topic(db, kind, topic, now):
-        if message.phone in phones:
+    for batch in in_batches(phones):
+        for message in sms.on_topic(db, kind, topic, batch, now):
             by_phone[message.phone].append(message)
-        else:
-            sms.withdraw(db, message)
-    return {phone: Thread(kind, topic, phone, tuple(by_phone[phone])) for phone in phones}
+    return [Thread(kind, topic, phone, tuple(by_phone[phone])) for phone in phones]
 
 
 def fitted(text: str, ending: str, most_parts: int) -> str:

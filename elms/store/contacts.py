@@ -7,7 +7,7 @@ from sqlalchemy import Connection, delete, select
 
 from elms.model.role import Role
 from elms.model.sms import Contact
-from elms.store import facts
+from elms.store import facts, sms
 from elms.store.database import wake
 from elms.store.quick_report_tables import contacts
 from elms.store.statements import in_batches, upsert
@@ -26,5 +26,7 @@ def save(db: Connection, changed: Collection[Contact], removed: Collection[str] 
     upsert(db, contacts, rows)
     for batch in in_batches(removed):
         db.execute(delete(contacts).where(contacts.c.phone.in_(batch)))
+        for message in sms.queued_for(db, batch):
+            sms.withdraw(db, message)
     VERSION.step(db)
     wake(db, Role.SMS)

@@ -31,9 +31,13 @@ def latest(db: Connection, limit: int | None = None) -> list[Message]:
     return _read(db, _VALUES.order_by(sms.c.queued_at.desc(), sms.c.phone).limit(limit))
 
 
-def on_topic(db: Connection, kind: Kind, topic: str, now: float) -> list[Message]:
+def on_topic(
+    db: Connection, kind: Kind, topic: str, phones: list[str], now: float
+) -> list[Message]:
     """Those that have not expired, oldest first."""
-    found = _read(db, _VALUES.where(_fresh(kind, now), sms.c.topic == topic))
+    found = _read(
+        db, _VALUES.where(_fresh(kind, now), sms.c.topic == topic, sms.c.phone.in_(phones))
+    )
     return sorted(found, key=lambda message: message.turn)
 
 
@@ -50,6 +54,10 @@ def next_due(db: Connection, now: float) -> Message | None:
     order = sms.c.priority.desc(), sms.c.queued_at, sms.c.phone
     query = _VALUES.where(_QUEUED, is_due, sms.c.expires_at > now).order_by(*order).limit(1)
     return next(iter(_read(db, query)), None)
+
+
+def queued_for(db: Connection, phones: list[str]) -> list[Message]:
+    return _read(db, _VALUES.where(_QUEUED, sms.c.phone.in_(phones)))
 
 
 def overdue(db: Connection, now: float) -> list[Message]:

@@ -24,7 +24,8 @@ NATIONAL = "0 2007 5 31 16 56 45 106.0 35.0 7.0 10.0"
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "gbk", "utf-16"])
 def test_the_printed_sample_is_read(encoding):
-    assert is_report(data := PRINTED.encode(encoding))
+    data = PRINTED.encode(encoding)
+    assert is_report(data)
     report = read(data)
     assert report.text == "据河北台网测定，9月6日0时24分在北纬37.48，东经115.01发生M5.1级地震。"
     assert report.origin == datetime(2003, 9, 6, 0, 24, 37, tzinfo=BEIJING).timestamp()

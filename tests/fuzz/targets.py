@@ -1,5 +1,6 @@
 """Every parser of ours, as a function of bytes. It may refuse them, in the one way that it says."""
 
+import asyncio
 import base64
 import hashlib
 import io
@@ -14,13 +15,18 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from drivers.errors import WiringError
+from drivers.emulators.bus import Bus
+from drivers.emulators.sms_modem import SmsModem
+from drivers.errors import DeviceError, WiringError
 from drivers.links import modems
+from drivers.links.address import Address
 from drivers.links.dial_in import DialInSettings
 from drivers.links.pool import Links
 from drivers.links.sieve import Sieve
 from drivers.registry import driver_class, driver_names
 from drivers.screens import onbon_frames
+from drivers.sms import pdu
+from drivers.sms.modem import Modem
 from drivers.speakers import chip_frames
 from drivers.speakers import gdj089_packets as gd
 from drivers.speakers.gdj089_signing import read_key
@@ -28,16 +34,23 @@ from drivers.speakers.gdj089_terminal import Broadcast, Terminal
 from elms.config import load_settings
 from elms.errors import ElmsError
 from elms.fleet import build_driver, check_fleet
-from elms.formats import xml
+from elms.formats import quick_reports, xml
+from elms.formats.contact_list import read_contacts
 from elms.formats.device_list import read_list, read_row, row_of
+from elms.formats.quick_reports import triggers
 from elms.formats.qxt625 import capture, ciphers, reading, writing
 from elms.formats.qxt625.codes import Refusal
 from elms.formats.qxt625.convention import Convention, Sealer
 from elms.formats.qxt625.packet import StreamLost
 from elms.formats.sheets import write_table
 from elms.model.alert import Alert
+from elms.model.quick_report import QuickReport
+from elms.model.sms import checked_phone
 from elms.sim.platform import read_warnings
 from tests.fuzz import seeds, talks
+from tests.support.bench import MemoryLink
+from tests.support.clock import FakeTimeLoop
+from tests.support.reir import reir
 from tests.support.site import NOON, a_device
 from tts import audio, clauses
 from tts.lexicon import Lexicon, LexiconError, _entries
@@ -319,3 +332,79 @@ def warning_file(data):
     with suppress(ElmsError):
         for warning in read_warnings(_file(data), own_areas=True):
             "".join(map(str, warning.values())).encode()
+
+
+_QUICK_REPORT = TypeAdapter(QuickReport)
+_STATUS_REPORT = "0891683108301105F006010D91683119325476F8627051210000236270512100502300"
+
+
+@target(
+    lambda: [
+        reir(),
+        b"0;20070607132456;118.67;38.32;5.5;HE;15",
+        b"1 2007 5 31 16 56 45 106 35 7 10",
+    ]
+)
+def quick_report(data):
+    quick_reports.is_report(data)
+    try:
+        report = quick_reports.read(data)
+    except quick_reports.BadReport as error:
+        str(error).encode()
+        return
+    assert _QUICK_REPORT.validate_json(_QUICK_REPORT.dump_json(report)) == report
+    assert quick_reports.read_line(triggers.regional_line(report))[1].is_drill == report.is_drill
+    xml.parse(triggers.national(report, "1", "a", "b", "c"))
+    message = xml.parse(triggers.regional(report, "1", "a", "b", [], NOON).decode("gb2312"))
+    assert xml.texts(message, "MASSGES/LOG") == [report.text]
+
+
+@target(
+    lambda: [b'<EQ><ERROR CODE="E_TYPE"/></EQ>', b"<Fault><faultstring>no</faultstring></Fault>"]
+)
+def trigger_answer(data):
+    assert triggers.refusal_in(data) != ""
+
+
+@target(
+    lambda: seeds.encoded(
+        "name,phone,area,level,magnitude,within_km,drills,alarms\n"
+        "张三,+86 139-1234-5678,420922100,橙色,≥4.5,100公里,否,yes\n合计：1人"
+    )
+)
+def contact_list(data):
+    with suppress(ElmsError):
+        for contact in read_contacts(_file(data)).contacts:
+            assert checked_phone(contact.phone) == contact.phone
+            pdu.Submit(contact.phone, "雨", 60).pack()
+
+
+@target(lambda: [bytes.fromhex(_STATUS_REPORT)])
+def sms_report(data):
+    with suppress(pdu.BadPdu):
+        assert pdu.read_report(data).phone.isdigit()
+
+
+@target(
+    lambda: seeds.encoded(
+        f"\r\n+CDS: 26\r\n{_STATUS_REPORT}\r\n",
+        '+CDSI: "SR",1\r',
+        "+CMS ERROR: 42\r",
+        "+CMGS: 7\r> ",
+    )
+)
+def sms_modem(data):
+    """The bytes come ahead of every answer."""
+
+    async def talk():
+        emulator = SmsModem()
+        link = MemoryLink(Address.parse(seeds.LINKS[0]), Bus([emulator]))
+        link.received = lambda answer: link.deliver(data + answer)
+        modem = Modem(link)
+        send = partial(modem.send, pdu.Submit("13912345678", "雨", 60))
+        for step in modem.prepare, send, modem.listen, modem.forget:
+            with suppress(DeviceError):
+                await step()
+
+    with asyncio.Runner(loop_factory=FakeTimeLoop) as runner:
+        runner.run(talk())

@@ -94,7 +94,7 @@ async def test_what_is_not_aired_is_kept_with_its_reason(tmp_path, data, verdict
     assert (entry.verdict, entry.actions, county.read(alerts.latest)) == (verdict, (), [])
     assert reason in entry.reason
     assert entry.report or "REIR" in entry.excerpt
-    assert give(county, reir("P", 7, id="next")).is_aired
+    assert give(county, reir("P", 7, NOON, id="next")).is_aired
 
 
 async def test_a_report_is_taken_again_once_our_clock_is_right(tmp_path):
@@ -134,7 +134,7 @@ async def test_every_rule_that_matches_adds_its_outputs(tmp_path, data, types, p
 async def test_a_drill_says_so_and_reaches_only_the_devices_marked_for_one(tmp_path):
     county, screen = county_with_a_screen(tmp_path)
     marked = [county.add(name, options={"test": "yes"}) for name in ("onbon-bx", "syn6288")]
-    async with county.running():
+    async with county.running("speech"):
         give(county, reir(), is_drill=True)
         await asyncio.sleep(60)
     assert not screen.history
@@ -144,7 +144,7 @@ async def test_a_drill_says_so_and_reaches_only_the_devices_marked_for_one(tmp_p
 async def test_a_quick_report_gives_way_to_a_weather_warning(tmp_path):
     county, screen = county_with_a_screen(tmp_path)
     horn = county.add("syn6288")
-    async with county.running():
+    async with county.running("speech"):
         give(county, reir(m=7.5))
         await asyncio.sleep(3)
         assert "地震" in screen.playing

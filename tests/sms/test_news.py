@@ -61,7 +61,10 @@ async def test_a_revoke_stops_the_queue_and_tells_only_those_who_were_told(tmp_p
         await asyncio.sleep(100)
     await phones.text_for(100)
     warning, retraction = phones.got(1)
-    assert retraction == f"{'演练：' * (status is Status.EXERCISE)}以下预警已撤销：{warning}"
+    assert (
+        retraction
+        == f"{'演练：' * (status is Status.EXERCISE)}以下预警已撤销（如有新预警，以新预警为准）：{warning}"
+    )
     assert phones.states() == ["withdrawn", "withdrawn", "delivered", "delivered"]
 
 
@@ -106,6 +109,17 @@ async def test_those_who_were_told_hear_of_every_change(tmp_path):
         "以下预警已不涉及您的区域：",
         "",
     ]
+
+
+async def test_those_who_were_told_hear_of_an_early_end_but_not_of_a_timely_one(tmp_path):
+    phones = Phones(tmp_path)
+    phones.publish("early")
+    phones.publish("timely", lasts=40)
+    async with phones.running(), phones.texting():
+        await asyncio.sleep(20)
+        phones.publish("early", starts_at=NOON, ends_at=NOON + 10)
+        await asyncio.sleep(70)
+    assert phones.got()[2:] == ["以下预警已提前结束：预警early（有效至7月15日13:00）"]
 
 
 async def test_a_contact_who_is_removed_gets_no_more(tmp_path):
@@ -158,21 +172,22 @@ async def test_an_initial_report_still_queued_gives_way_to_the_final_one(tmp_pat
 
 
 async def test_a_flapping_alarm_is_one_text_and_its_end_another(tmp_path):
-    phones = Phones(tmp_path, {"alarms": True}, BLUE, settings="alarm_calm_minutes = 5")
+    times = "alarm_after_minutes = 0.2\nalarm_calm_minutes = 1\nalarm_gap_minutes = 2"
+    phones = Phones(tmp_path, {"alarms": True}, BLUE, settings=times)
 
-    async def put(key, message, seconds):
+    async def put(key, message):
         phones.write(alarms.put, key, message, phones.clock())
-        await phones.text_for(seconds)
+        await phones.text_for(10)
 
-    await put("blip", "a moment's fault", 20)
-    await put("blip", None, 20)
-    for _flap in range(10):
-        await put("link-down", "TMP is away", 40)
-        await put("link-down", None, 40)
-    assert phones.got() == ["ELMS 0201 07-15 12:02 alarms: TMP is away"]
-    await phones.text_for(300)
+    await put("blip", "a moment's fault")
+    await put("blip", None)
+    for _flap in range(7):
+        await put("link-down", "TMP is away")
+        await put("link-down", None)
+    assert phones.got() == ["ELMS 0201 07-15 12:00 alarms: TMP is away"]
+    await phones.text_for(60)
     assert phones.got()[1].endswith("all alarms have cleared")
-    for number in range(20):
-        await put(f"fight:{number}", f"fight {number}", 30)
+    for number in range(15):
+        await put(f"fight:{number}", f"fight {number}")
     assert len(phones.got()) == 3
     assert not phones.got(2)
