@@ -24,9 +24,12 @@ from elms.cli import (
     packet,
     quick_report,
     records,
+    relay,
     sim_device,
     sim_modem,
     sim_platform,
+    sim_quake,
+    sim_qxt433,
     sms,
     status,
     user,
@@ -97,6 +100,7 @@ _group(
 _group("quick-report", _("Earthquake quick reports and their triggers."), quick_report.commands)
 _group("sms", _("Send and follow text messages."), sms.commands)
 _group("contact", _("Who gets text messages."), sms.contact_commands)
+_group("relay", _("Lift relays, which an earthquake latches."), relay.commands)
 app.add_typer(records.commands)
 app.add_typer(voice.speaking)
 _group("voice", _("The voices that speak warnings."), voice.commands)
@@ -109,6 +113,8 @@ _group(
     "sim",
     _("The other ends, for a bench without TMP or hardware."),
     sim_platform.commands,
+    sim_qxt433.commands,
     sim_device.commands,
+    sim_quake.commands,
     sim_modem.commands,
 )

@@ -10,6 +10,7 @@ from elms.cli.output import iso, print_json, print_table, say, when
 
 if TYPE_CHECKING:
     from elms.config import Settings
+    from elms.model.link import LinkState
     from elms.operations.cluster import Node
     from elms.operations.overview import Overview
 
@@ -42,6 +43,8 @@ def _lines(seen: "Overview", settings: "Settings") -> list[tuple[str, str]]:
     from elms.cli import words
 
     lines = [(_("Gateway"), _gateway(seen)), (_("TMP"), _link(seen, settings))]
+    if settings.early_warning.registry:
+        lines.append((_("Early warning"), _state(seen.early_warning)))
     lines += ((_("Host"), _node(each)) for each in seen.nodes)
     lines += ((_("ALARM"), f"{each.message} ({when(each.since)})") for each in seen.alarms)
     if seen.clock_offset:
@@ -88,17 +91,20 @@ def _node(node: "Node") -> str:
 def _link(seen: "Overview", settings: "Settings") -> str:
     if settings.platform is None:
         return _("not set up: the settings have no [platform] section")
-    if (link := seen.link) is None:
-        state = _("unknown")
-    elif link.since is None:
-        state = _("connecting")
-    else:
-        state = (_("up since {time}") if link.up else _("DOWN since {time}")).format(
-            time=when(link.since)
-        )
+    link, state = seen.link, _state(seen.link)
     trouble = link.trouble if link and not link.up else ""
     place = f"{settings.platform.host}:{settings.platform.port}"
     return "; ".join(filter(None, [f"{place} {state}", trouble, str(seen.convention or "")]))
+
+
+def _state(link: "LinkState | None") -> str:
+    if link is None:
+        return _("unknown")
+    if link.since is None:
+        return _("connecting")
+    return (_("up since {time}") if link.up else _("DOWN since {time}")).format(
+        time=when(link.since)
+    )
 
 
 def as_object(seen: "Overview", settings: "Settings") -> dict[str, object]:
@@ -123,6 +129,7 @@ def as_object(seen: "Overview", settings: "Settings") -> dict[str, object]:
             "trouble": link.trouble if link else "",
             "convention": seen.convention and str(seen.convention),
         },
+        "early_warning_up": seen.early_warning and seen.early_warning.up,
         "clock_offset": seen.clock_offset,
         "alarms": [vars(each) | {"since": iso(each.since)} for each in seen.alarms],
         "voice": vars(seen.voice) | {"espeak": seen.voice.is_espeak},

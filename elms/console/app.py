@@ -50,6 +50,7 @@ ROUTES: list[tuple[str, str, Who, Handler]] = [
     ("GET", "/sound", Who.VIEWER, sound.listen),
     ("POST", "/control", Who.OPERATOR, orders.ask_to_control),
     ("POST", "/test", Who.OPERATOR, orders.ask_to_test),
+    ("POST", "/reset", Who.OPERATOR, orders.ask_to_reset),
     ("GET", "/send", Who.OPERATOR, orders.write),
     ("POST", "/send", Who.OPERATOR, orders.ask_to_send),
     ("GET", "/confirm", Who.OPERATOR, orders.show_offer),

@@ -10,6 +10,7 @@ from dataclasses import dataclass, field
 from elms.console.compose import Composition
 from elms.model.alert import AlertKey, Control
 from elms.model.device import Device
+from elms.model.latch import Latch
 
 GOOD_FOR = 10 * 60
 _MOST_OPEN = 50
@@ -21,8 +22,14 @@ class Order:
     key: AlertKey
 
 
+@dataclass(frozen=True)
+class Release:
+    device: Device
+    latches: list[Latch]
+
+
 # A device is to be tested.
-Wish = Order | Composition | Device
+Wish = Order | Release | Composition | Device
 
 
 @dataclass

@@ -7,15 +7,15 @@ from starlette.responses import Response
 
 from elms.console import compose
 from elms.console.compose import Composition, Unfit
-from elms.console.offers import GOOD_FOR, Offer, Order, Wish
+from elms.console.offers import GOOD_FOR, Offer, Order, Release, Wish
 from elms.console.pages import spread_named, with_scene
 from elms.console.scene import Scene
 from elms.console.visit import Refusal, Visit, go_to, url
 from elms.errors import ElmsError
 from elms.model.alert import AlertKey, Control, State
 from elms.model.device import Device, DeviceType
-from elms.operations import actions, trial
-from elms.store import StoreError, alerts
+from elms.operations import actions, relays, trial
+from elms.store import StoreError, alerts, latches
 
 
 async def ask_to_control(visit: Visit) -> Response:
@@ -31,6 +31,13 @@ async def ask_to_test(visit: Visit) -> Response:
     if (device := fleet.devices.get(visit.form.get("id", ""))) is None:
         raise Refusal(404, "no_device")
     return _offer(visit, device)
+
+
+async def ask_to_reset(visit: Visit) -> Response:
+    fleet, device_id = (await visit.office.lookout.scene()).fleet, visit.form.get("id", "")
+    if not (held := await visit.site.store.read(latches.closed, device_id)):
+        raise Refusal(409, "not_latched")
+    return _offer(visit, Release(fleet.get(device_id, DeviceType.RELAY), held))
 
 
 async def write(visit: Visit) -> Response:
@@ -64,6 +71,8 @@ def show_offer(visit: Visit, scene: Scene, db: Connection) -> Response:
         return visit.page("confirm_control", offer=offer, spread=spread)
     if isinstance(wish, Device):
         return visit.page("confirm_test", offer=offer, text=trial.TEXT)
+    if isinstance(wish, Release):
+        return visit.page("confirm_reset", offer=offer)
     reach = _reach(visit, wish)
     return visit.page(
         "confirm_send",
@@ -91,6 +100,10 @@ async def _carry_out(visit: Visit, wish: Wish) -> str:
             raise Refusal(409, "testing")
         visit.office.trials.start(wish, actor)
         return url("/device", id=wish.id)
+    if isinstance(wish, Release):
+        if not await asyncio.to_thread(relays.reset, site, wish.latches, actor):
+            raise Refusal(409, "not_latched")
+        return url("/")
     if isinstance(wish, Order):
         await site.store.read(_check_unchanged, wish)
         record = await asyncio.to_thread(actions.control, site, wish.key.id, wish.control, actor)

@@ -11,7 +11,7 @@ from elms.console.listing import PAGE, listing, rows
 from elms.console.scene import Scene, Spread, spread_of
 from elms.console.visit import Handler, Refusal, Visit
 from elms.operations import progress
-from elms.store import alerts, events
+from elms.store import alerts, events, latches
 
 _MOST_CARDS = 30
 _MOST_EVENTS = 50
@@ -42,7 +42,8 @@ def spread_named(visit: Visit, scene: Scene, db: Connection, alert_id: str) -> S
 @with_scene
 def overview(visit: Visit, scene: Scene, db: Connection) -> Response:
     found = listing(db, scene, visit.search)
-    return visit.page("overview", scene=scene, listing=found, most_cards=_MOST_CARDS)
+    values = {"listing": found, "most_cards": _MOST_CARDS, "latched": latches.closed(db)}
+    return visit.page("overview", 200, scene=scene, **values)
 
 
 @with_scene
@@ -61,6 +62,7 @@ def device(visit: Visit, scene: Scene, db: Connection) -> Response:
         scene=scene,
         row=rows(db, scene, [found], scene.spreads)[0],
         changes=queries.status_changes(db, found.id, 10),
+        latched=latches.closed(db, found.id),
         trial=visit.office.trials.latest.get(found.id),
     )
 

@@ -50,7 +50,7 @@ class Countdown(NamedTuple):
     def words(self, now: float) -> str:
         """For a device with a voice of its own, which cannot keep the beat."""
         seconds = self.seconds(now)
-        return f"{_figure(seconds)}秒。" if 0 < seconds <= _LONGEST_SAID else f"{HEADING}。"
+        return f"{call_of(seconds)}。" if 0 < seconds <= _LONGEST_SAID else f"{HEADING}。"
 
 
 def countdowns(items: Iterable[Item], places: Sequence[Point]) -> list[Countdown]:
@@ -66,13 +66,11 @@ def running(among: Iterable[Countdown], now: float) -> Countdown | None:
 
 
 def call_of(seconds: int) -> str:
-    return _figure(seconds) + ("秒" if seconds > 10 else "")
+    """With its unit: a lone syllable is easily misheard, and means nothing to a latecomer."""
+    tens, ones = divmod(seconds, 10)
+    figure = _DIGITS[tens] * (tens > 1) + "十" * (tens > 0) + _DIGITS[ones] * (ones > 0)
+    return f"{'两' if seconds == 2 else figure}秒"
 
 
 def level_of(intensity: float) -> Level:
     return next((level for level, least in LEVELS.items() if intensity >= least), Level.UNKNOWN)
-
-
-def _figure(number: int) -> str:
-    tens, ones = divmod(number, 10)
-    return _DIGITS[tens] * (tens > 1) + "十" * (tens > 0) + _DIGITS[ones] * (ones > 0)

@@ -3,12 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum
-from gettext import gettext as _
 
 from sqlalchemy import Connection
 
 from elms.config import Settings
-from elms.errors import ElmsError
 from elms.formats.db42t2360 import messages
 from elms.model.alert import Alert, Control, Record, Source, State, Status
 from elms.model.area import Area
@@ -17,13 +15,10 @@ from elms.model.device import Device, DeviceType, Switch
 from elms.model.early_warning import Cancel, Report, Series, after_message
 from elms.model.latch import lifts
 from elms.model.shaking import IMMINENT, Estimate, Shaking
-from elms.site import Site
 from elms.store import alerts, devices, early_warnings, events, latches
 
 # Near the epicentre the shaking outruns the warning. For so long, the advice is still of use.
 LATE = 10.0
-# No clock that can be counted by is as far behind as this.
-_MOST_AHEAD = 60.0
 
 
 class Verdict(StrEnum):
@@ -143,16 +138,6 @@ class Intake:
             sender=report.sender,
             quake=quake,
         )
-
-
-def take_file(site: Site, data: bytes, is_drill: bool, actor: str) -> Outcome:
-    """Nothing is sent to the warning centre in reply."""
-    intake = Intake(site.settings, actor)
-    message = intake.read(data)
-    if isinstance(message, Report) and message.estimate.origin > site.clock() + _MOST_AHEAD:
-        raise ElmsError(_("the origin time is in the future: check it, and this machine's clock"))
-    with site.store.writing() as db:
-        return intake.take(db, message, is_drill, site.clock())
 
 
 def account_of(message: Report | Cancel, outcome: Outcome, now: float) -> str:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from elms.errors import ElmsError
 from elms.formats import quick_reports
 from elms.formats.cap.package import LARGEST
-from elms.operations import cap, quick_report_file
+from elms.operations import cap, early_warning_file, quick_report_file
 from elms.site import Site
 from elms.store import StoreError
 
@@ -27,6 +27,7 @@ def _cap(site: Site, data: bytes, path: Path, actor: str, is_drill: bool) -> lis
 
 # The first that claims a file reads it. CAP comes last, and says what is wrong with any other.
 KINDS = [
+    Kind(early_warning_file.claims, early_warning_file.import_file),
     Kind(quick_reports.is_report, quick_report_file.import_file),
     Kind(lambda _data: True, _cap),
 ]

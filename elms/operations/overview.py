@@ -16,6 +16,7 @@ from elms.presence import Presence
 from elms.site import Site
 from elms.store import alarms, facts, health, outbox, tables
 from elms.store.alarms import Alarm
+from elms.store.early_warnings import FEED
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,8 @@ class Overview:
     # The key None counts those whose status is unknown.
     devices: Counter[DeviceStatus | None]
     reports_waiting: int
+    # None while nothing is watching the line to the earthquake early warning centre.
+    early_warning: LinkState | None
     # Empty on SQLite.
     nodes: list[cluster.Node]
 
@@ -64,6 +67,7 @@ def overview(site: Site) -> Overview:
             voice=_voice(site, db),
             devices=+counts,
             reports_waiting=outbox.waiting(db),
+            early_warning=FEED.get(db) if is_running(site, Role.QUAKE) else None,
             nodes=cluster.nodes(db) if site.store.is_shared else [],
         )
 

@@ -24,6 +24,8 @@ _GLANCE = 0.25
 # A number may begin so long after its time. None is as short, so none is said twice.
 _LEEWAY = 0.3
 _AN_INSTANT = 0.001
+# The least time that a device with its own voice takes to say one.
+_A_NUMBER = 0.5
 # For a terminal to be told of a broadcast, to fetch its sound, and to have its own lead-in.
 _TIME_TO_TUNE_IN = 1.5
 
@@ -78,12 +80,14 @@ class Siren:
             await asyncio.sleep(1 - self._pace)
 
     async def _count_words(self) -> str:
-        """The number is the one that will hold when it has been said, tone and all."""
+        """The number is the one that will hold once the device's own tone is over."""
         if not self._has_opened:
             self._has_opened = True
             return self._marked(f"{HEADING}。")
         async with turn_of(self._source):
-            return self._marked(self._latest().words(self._clock() + max(self._pace - 1, 0)))
+            return self._marked(
+                self._latest().words(self._clock() + max(self._pace - _A_NUMBER, 0))
+            )
 
     async def _advice_words(self) -> str:
         return self._marked(SPOKEN_ADVICE if self._has_opened else f"{HEADING}。{SPOKEN_ADVICE}")

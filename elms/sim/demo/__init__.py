@@ -1,1 +1,1 @@
-"""`elms demo`: a storm passes over a small county of emulated devices."""
+"""`elms demo`: a storm or an earthquake passes over a small county of emulated devices."""

@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Iterable
 from gettext import gettext as _
+from typing import Self
 
 from elms.errors import ElmsError
 from elms.model.alert import Control
@@ -46,8 +47,13 @@ class Storm:
         self._all = [each for each in county.units if each.device.type is not DeviceType.RELAY]
         self._town = [each for each in self._all if TOWN in each.device.areas]
 
+    @classmethod
+    async def of(cls, county: County, tell: Callable[[str], None]) -> Self:
+        return cls(county, await build(county), tell)
+
     async def play(self) -> None:
         """Raises NotDelivered at the first thing that does not happen."""
+        self._tell(_("The gateway has logged in over mutual TLS. One screen is dead."))
         notice_id = await self._notice()
         await self._warn(_("TMP publishes a yellow warning for the county."), "Yellow", YELLOW)
         await self._warn(_("TMP publishes a red one for the town, which displaces it."), "Red", RED)
@@ -57,10 +63,11 @@ class Storm:
         await self._order(_("TMP revokes the yellow warning."), "revoke", "Yellow", NOTICE)
         self._tell(_("The notice is withdrawn."))
         actions.control(self._county.site, notice_id, Control.REVOKE, "demo")
-        await _until(_("every device is idle"), self._is_quiet)
-        await _until(_("TMP knows which screen is dead"), self._statuses_are_true)
+        await until(_("every device is idle"), self._is_quiet)
+        await until(_("TMP knows which screen is dead"), self._statuses_are_true)
         if not (self._counts_are_true("Yellow") and self._counts_are_true("Red")):
             raise NotDelivered(_("TMP was left with a wrong count"))
+        self._tell(_("All was delivered, and TMP's counts are right."))
 
     async def _notice(self) -> str:
         self._tell(_("The duty officer posts a notice."))
@@ -76,7 +83,7 @@ class Storm:
         details = {"type_code": "11B03", "type_name": "暴雨", "areas": [area], "level": level}
         _check(await self._tmp.publish(alert_id=_id_of(level), text=text, **details))
         await self._until_played(_id_of(level), text, units)
-        await _until(_("TMP has the right counts"), lambda: self._counts_are_true(level))
+        await until(_("TMP has the right counts"), lambda: self._counts_are_true(level))
 
     async def _order(self, headline: str, control: str, level: str, then_shown: str) -> None:
         self._tell(headline)
@@ -87,13 +94,13 @@ class Storm:
     async def _until_shown(self, text: str, units: Iterable[Unit]) -> None:
         screens = [each.emulator for each in self._alive(units, DeviceType.LED)]
         wanted = _("the screens show {text}").format(text=text)
-        await _until(wanted, lambda: all(screen.playing == text for screen in screens))
+        await until(wanted, lambda: all(screen.playing == text for screen in screens))
 
     async def _until_played(self, alert_id: str, text: str, units: list[Unit]) -> None:
         await self._until_shown(text, units)
         alive = {each.device.id for each in units if each is not self._dead}
         wanted = _("every working device has played {text}").format(text=text)
-        await _until(wanted, lambda: self._confirmed(alert_id) == alive)
+        await until(wanted, lambda: self._confirmed(alert_id) == alive)
 
     def _confirmed(self, alert_id: str) -> set[str]:
         with self._county.site.store.reading() as db:
@@ -131,7 +138,7 @@ def _check(echo: int) -> None:
         raise NotDelivered(_("the gateway answered TMP with {echo}").format(echo=echo))
 
 
-async def _until(wanted: str, has_happened: Callable[[], bool]) -> None:
+async def until(wanted: str, has_happened: Callable[[], bool]) -> None:
     try:
         async with asyncio.timeout(_PATIENCE):
             while not has_happened():

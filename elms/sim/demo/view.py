@@ -20,7 +20,13 @@ from elms.sim.platform import Count, DeviceState, Report
 
 # A passer-by would not notice a shorter gap between two pages.
 _BLINK = 0.05
-_COLOURS = {"红色": "bold red", "橙色": "dark_orange", "黄色": "yellow", "蓝色": "blue"}
+_COLOURS = {
+    "地震": "bold red",
+    "红色": "bold red",
+    "橙色": "dark_orange",
+    "黄色": "yellow",
+    "蓝色": "blue",
+}
 
 
 class View:
@@ -55,7 +61,7 @@ class View:
         """The table goes on, but no running commentary pushes the last lines out of sight."""
         self._is_quiet = True
 
-    def _comment(self, line: str, style: str = "") -> None:
+    def comment(self, line: str, style: str = "") -> None:
         if not self._is_quiet:
             self._print(f"  {line}", style)
 
@@ -64,12 +70,12 @@ class View:
             kind = _("screens") if report.device_type == DeviceType.LED else _("loudspeakers")
             line = _("TMP is told: {alert} reached {success} of {total} {kind}")
             numbers = {"success": report.success, "total": report.total}
-            self._comment(line.format(alert=report.alert_id, kind=kind, **numbers), "cyan")
+            self.comment(line.format(alert=report.alert_id, kind=kind, **numbers), "cyan")
             return
         before, self._states[report.device_id] = self._states.get(report.device_id), report
         if report.status != (before.status if before else 0):
             line = _("TMP is told: {place} is {status}")
-            self._comment(line.format(place=report.address, status=_status(report)), "cyan")
+            self.comment(line.format(place=report.address, status=_status(report)), "cyan")
         self._redraw()
 
     def _changed(self, unit: Unit) -> None:
@@ -80,7 +86,7 @@ class View:
         if playing != self._seen.get(device.id, ""):
             self._seen[device.id] = playing
             if not self._console.is_terminal:
-                self._comment(f"{device.address} ({device.driver}): {playing or _('idle')}")
+                self.comment(f"{device.address} ({device.driver}): {playing or _('idle')}")
             self._redraw()
 
     def _print(self, line: str, style: str = "") -> None:
@@ -110,7 +116,9 @@ def _playing(unit: Unit) -> str:
     playing = "".join(filter(str.isprintable, unit.emulator.playing))
     if playing and isinstance(unit.emulator, Recorder):
         return _("sounding")
-    return _("amplifier on") if playing and unit.device.type is DeviceType.RELAY else playing
+    if playing and unit.device.type is DeviceType.RELAY:
+        return _("lift recalled") if unit.device.lift else _("amplifier on")
+    return playing
 
 
 def _status(state: DeviceState) -> str:

@@ -1,0 +1,106 @@
+"""Acts on each message of the feed in turn, and replies where the standard asks for that."""
+
+import asyncio
+import logging
+import math
+from dataclasses import replace
+from gettext import gettext as _
+
+from sqlalchemy import Connection
+
+from elms.formats.db42t2360.messages import OtherType, cancel_reply, final_reply
+from elms.formats.db42t2360.values import Unreadable
+from elms.model.early_warning import FINAL, Cancel, Report
+from elms.operations.early_warning import Intake, Outcome, Verdict, account_of
+from elms.quake.connection import Arrival
+from elms.site import Site
+from elms.store import StoreError, early_warnings, latches
+
+log = logging.getLogger(__name__)
+
+ACTOR = "eew"
+# Seconds between a message's own time and ours that no network accounts for.
+MOST_SKEW = 2.0
+# Earthquakes are too rare for an alarm to wait for the next one to clear it.
+_ALARM_LIFE = 3600
+_MOST_WAITING = 1000
+_RETRY, _MOST_TRIES = 0.25, 240
+
+
+class Desk:
+    def __init__(self, site: Site) -> None:
+        self._site, self._settings = site, site.settings.early_warning
+        self._intake = Intake(site.settings, ACTOR)
+        self._waiting: asyncio.Queue[tuple[Arrival, float]] = asyncio.Queue(_MOST_WAITING)
+        self._raised_at = dict.fromkeys(["quake-clock", "quake-message"], -math.inf)
+
+    def hear(self, arrival: Arrival) -> None:
+        if self._waiting.full():
+            self._waiting.get_nowait()
+        self._waiting.put_nowait((arrival, self._site.clock()))
+
+    async def run(self) -> None:
+        while True:
+            await self._attend(*await self._waiting.get())
+
+    async def keep_ready(self) -> None:
+        await self._site.store.read(self._intake.follow_fleet)
+        for key, raised_at in self._raised_at.items():
+            if asyncio.get_running_loop().time() > raised_at + _ALARM_LIFE:
+                await self._site.alarm(key, None)
+
+    async def _attend(self, arrival: Arrival, heard_at: float) -> None:
+        try:
+            message = self._intake.read(arrival.payload)
+        except OtherType:
+            return log.info("A message of another type on %r is passed over", arrival.topic)
+        except Unreadable as error:
+            words = _("an early warning could not be read: {cause}").format(cause=error)
+            return await self._alarm("quake-message", words)
+        if arrival.is_retained and isinstance(message, Report):
+            return log.info("The retained report of %s is passed over", message.event_id)
+        is_timed = message.sent_at is not None and not arrival.is_retained
+        ahead = (message.sent_at or 0) - heard_at if is_timed else 0
+        await self._take(_by_our_clock(message, ahead), arrival.topic == self._settings.drill_topic)
+        words = _("an early warning was sent at {seconds:+.1f} s by our clock: check NTP")
+        is_skewed = abs(ahead) > MOST_SKEW
+        return await self._alarm("quake-clock", words.format(seconds=ahead) if is_skewed else None)
+
+    async def _take(self, message: Report | Cancel, is_drill: bool) -> None:
+        """A store that is away is waited for, and the message is judged when it is back."""
+        for tries in range(_MOST_TRIES):
+            try:
+                outcome = await self._site.store.write(self._save, message, is_drill)
+            except StoreError as error:
+                if not tries:
+                    log.error("An early warning waits for the store: %s", error)
+                await asyncio.sleep(_RETRY)
+            else:
+                told = account_of(message, outcome, self._site.clock())
+                return log.info("Early warning %s: %s", outcome.series.id, told)
+        return log.error("A message about %s was lost", message.event_id)
+
+    def _save(self, db: Connection, message: Report | Cancel, is_drill: bool) -> Outcome:
+        now = self._site.clock()
+        outcome = self._intake.take(db, message, is_drill, now)
+        is_last = isinstance(message, Cancel) or message.serial == FINAL
+        if is_last and outcome.verdict is not Verdict.REPEATED:
+            caused = [each for each in latches.every(db) if each.cause == outcome.series.id]
+            if isinstance(message, Cancel):
+                letter = cancel_reply(message, not any(each.is_closed for each in caused), now)
+            else:
+                letter = final_reply(message, outcome.series, outcome.nearest, bool(caused), now)
+            early_warnings.post(db, letter, now)
+        return outcome
+
+    async def _alarm(self, key: str, message: str | None) -> None:
+        self._raised_at[key] = asyncio.get_running_loop().time()
+        await self._site.alarm(key, message)
+
+
+def _by_our_clock(message: Report | Cancel, ahead: float) -> Report | Cancel:
+    """No message comes before it was sent. If one seems to, it is our clock that is behind."""
+    if isinstance(message, Cancel) or ahead <= MOST_SKEW:
+        return message
+    estimate = message.estimate
+    return replace(message, estimate=replace(estimate, origin=estimate.origin - ahead))
