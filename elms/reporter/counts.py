@@ -7,10 +7,13 @@ from sqlalchemy import Connection
 from elms.config import Settings
 from elms.formats.qxt625.codes import InfoType
 from elms.formats.qxt625.writing import delivery_bag
-from elms.model.alert import Alert, Source
+from elms.model.alert import Alert, AlertKey, Source
 from elms.model.area import county_of
+from elms.model.bulletin import Copy
 from elms.model.delivery import Audience, Count
-from elms.store import alerts, deliveries, devices, outbox, tallies
+from elms.model.device import DeviceType
+from elms.operations.results import Results
+from elms.store import alerts, copies, deliveries, devices, facts, outbox, tallies
 from elms.store.outbox import Report
 from elms.store.tallies import Tally
 
@@ -22,6 +25,10 @@ SPACING = 10
 def ripe(db: Connection, now: float) -> list[Audience]:
     """Those to be reported now, or to be marked as having no news."""
     pending = tallies.pending(db, now, SPACING)
+    if pending and facts.PLANNED_VERSION.get(db) != facts.ALERTS_VERSION.get(db):
+        # A second route's copy may just have added devices, which the scheduler has yet to see.
+        shared = copies.shared(db, {tally.audience.key.id for tally in pending})
+        pending = [tally for tally in pending if tally.audience.key.id not in shared]
     return [tally.audience for tally in pending if tally.reported or _is_ripe(db, tally, now)]
 
 
@@ -35,6 +42,7 @@ def _is_ripe(db: Connection, tally: Tally, now: float) -> bool:
 
 def report(db: Connection, audiences: Iterable[Audience], settings: Settings, now: float) -> None:
     """Counts again under the write lock, so that no delivery slips between count and mark."""
+    results = Results(db, settings)
     for tally in filter(None, (tallies.get(db, each) for each in audiences)):
         audience, count = tally.audience, deliveries.count(db, tally.audience)
         if tally.reported == (count.total, count.confirmed):
@@ -42,9 +50,28 @@ def report(db: Connection, audiences: Iterable[Audience], settings: Settings, no
             continue
         tallies.mark_reported(db, audience, count, now)
         record = alerts.get(db, audience.key.id)
-        alert = record.alert if record and record.key == audience.key else None
-        if settings.platform and alert and alert.source is Source.PLATFORM:
-            outbox.put(db, [_report(db, alert, audience, count, settings)])
+        if not (record and record.alert and record.key == audience.key):
+            continue
+        if shared := copies.of_alert(db, record.id):
+            for copy in shared:
+                _tell_route(results, copy, audience.device_type)
+        elif settings.platform and record.alert.source is Source.PLATFORM:
+            outbox.put(db, [_report(db, record.alert, audience, count, settings)])
+
+
+def _tell_route(results: Results, copy: Copy, device_type: DeviceType) -> None:
+    """Each hears of the devices that it asked for, under the id that it gave."""
+    db, alert = results.db, copy.wording.alert
+    if device_type not in alert.device_types:
+        return
+    if copy.route is Source.GBT34283:
+        copies.mark_pending(db, copy, True)
+    elif copy.route is Source.PLATFORM and results.settings.platform:
+        found = results.of(copy, device_type)
+        audience = Audience(AlertKey(alert.id, copy.since_revision), device_type, frozenset(found))
+        count = Count(len(found), sum(found.values()), len(found))
+        if copies.is_news(db, copy, device_type, f"{count.confirmed}/{count.total}"):
+            outbox.put(db, [_report(db, alert, audience, count, results.settings)])
 
 
 def _report(

@@ -34,10 +34,10 @@ def put(db: Connection, route: Source, task: Task, subject: str, body: str, now:
     db.execute(insert(chores), about | {"body": body, "made_at": now})
 
 
-def waiting(db: Connection, route: Source, task: Task) -> list[tuple[int, str]]:
-    """Their ids and subjects, oldest first."""
-    query = select(chores.c.id, chores.c.subject).filter_by(route=route, kind=task)
-    return [(row.id, row.subject) for row in db.execute(query.order_by(chores.c.id))]
+def waiting(db: Connection, route: Source, task: Task) -> list[int]:
+    """Their ids, oldest first."""
+    query = select(chores.c.id).filter_by(route=route, kind=task)
+    return list(db.scalars(query.order_by(chores.c.id)))
 
 
 def get(db: Connection, chore_id: int) -> Chore | None:

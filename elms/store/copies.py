@@ -107,8 +107,12 @@ def is_news(db: Connection, copy: Copy, subject: str, report: str) -> bool:
 
 def mark_pending(db: Connection, copy: Copy, pending: bool) -> None:
     db.execute(update(copies).where(_is(copy)).values(pending=pending))
-    if pending:
-        wake(db, Role.FEEDS)
+
+
+def report_again(db: Connection, route: Source, own_id: str) -> None:
+    db.execute(
+        update(copies).filter_by(route=route, own_id=own_id).values(reported={}, pending=True)
+    )
 
 
 def pending(db: Connection, route: Source) -> list[Copy]:

@@ -74,12 +74,12 @@ class Node:
             self._children[child.tag.rpartition("}")[2].lower()].append(child)
 
     @classmethod
-    def root_of(cls, data: bytes, name: str) -> Self:
+    def root_of(cls, data: bytes, name: str | None) -> Self:
         try:
             root = cls(xml.parse(_DECLARATION.sub("", text_of(data))))
         except xml.BadXml as error:
             raise Unreadable(str(error)) from None
-        if root.name.lower() != name:
+        if name and root.name.lower() != name:
             message = _("its root is <{found}>, not <{wanted}>")
             raise Unreadable(message.format(found=root.name[:60], wanted=name))
         return root

@@ -5,7 +5,7 @@ import zipfile
 import zlib
 from gettext import gettext as _
 
-from elms.formats.cap.document import Unreadable
+from elms.formats.cap.document import Unreadable, identifier_in
 
 LARGEST = 32 * 1024 * 1024
 MOST_MEMBERS = 100
@@ -31,6 +31,14 @@ def unpack(data: bytes) -> tuple[bytes, dict[str, bytes]]:
         message = _("the archive has {count} XML files, and must have one")
         raise Unreadable(message.format(count=len(messages)))
     return members.pop(messages[0]), members
+
+
+def identifier_of(data: bytes) -> str:
+    """Of a message or an archive, as far as it can be made out."""
+    try:
+        return identifier_in(unpack(data)[0] if is_package(data) else data)
+    except Unreadable:
+        return ""
 
 
 def _members(data: bytes) -> dict[str, bytes]:

@@ -90,7 +90,8 @@ class Surveyor:
 
     def _point(self, first: float, second: float) -> Point:
         lon, lat = (first, second) if self._is_national else (second, first)
-        if abs(lon) <= 180 and abs(lat) <= 90:
+        # An outline that crosses the 180th meridian may count on past it.
+        if abs(lon) <= 360 and abs(lat) <= 90:
             return lon, lat
         if self._is_national:
             raise ValueError(_("a point is off the globe: longitude comes first"))

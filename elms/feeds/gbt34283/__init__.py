@@ -1,0 +1,1 @@
+"""GB/T 34283, as a terminal management platform."""

@@ -1,0 +1,67 @@
+"""The DSD_* functions of clause 4, each with a deadline."""
+
+import asyncio
+import json
+import sys
+from asyncio.subprocess import PIPE, Process
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager, suppress
+from gettext import gettext as _
+from pathlib import Path
+from typing import Any
+
+from elms.errors import ElmsError
+from elms.feeds.gbt34283 import library_host
+
+PATIENCE = 30.0
+_PARTING = 2.0
+
+
+class Library:
+    def __init__(self, process: Process) -> None:
+        self._process = process
+        # A call was cut short, so the next line would not be the next call's result.
+        self._is_astray = False
+
+    async def call(self, name: str, *arguments: object) -> Any:
+        assert self._process.stdin
+        self._process.stdin.write(json.dumps([name, *map(str, arguments)]).encode() + b"\n")
+        return await self.result_of(name)
+
+    async def result_of(self, name: str) -> Any:
+        assert self._process.stdout
+        self._is_astray = True
+        try:
+            async with asyncio.timeout(PATIENCE):
+                result = json.loads(await self._process.stdout.readline())
+        except TimeoutError:
+            raise ElmsError(_("the library hung in {name}").format(name=name)) from None
+        except ValueError:
+            raise ElmsError(_("the library crashed in {name}").format(name=name)) from None
+        self._is_astray = False
+        return result
+
+    async def disconnect(self) -> None:
+        if not self._is_astray:
+            with suppress(ElmsError, TimeoutError):
+                await asyncio.wait_for(self.call("DSD_Disconnect"), _PARTING)
+
+
+@asynccontextmanager
+async def connected(path: Path, settings_file: Path, folder: Path) -> AsyncIterator[Library]:
+    command = sys.executable, "-I", library_host.__file__, path.absolute()
+    process = await asyncio.create_subprocess_exec(*command, stdin=PIPE, stdout=PIPE, cwd=folder)
+    try:
+        library = Library(process)
+        if reason := await library.result_of("dlopen"):
+            raise ElmsError(_("cannot load the library: {reason}").format(reason=reason))
+        if (result := await library.call("DSD_Connect", settings_file.absolute(), folder)) != 1:
+            raise ElmsError(_("DSD_Connect failed with {result}").format(result=result))
+        try:
+            yield library
+        finally:
+            await library.disconnect()
+    finally:
+        with suppress(ProcessLookupError):
+            process.kill()
+        await process.wait()

@@ -1,0 +1,22 @@
+"""The jobs of this route: our files are made in one way, and travel by folder or by library."""
+
+from functools import partial
+
+from elms.config.feeds import Gbt34283Settings
+from elms.feeds.gbt34283.disk import Disk
+from elms.feeds.gbt34283.folder import Inbox, fill_outbox
+from elms.feeds.gbt34283.papers import Papers
+from elms.feeds.gbt34283.session import converse
+from elms.feeds.job import Job
+from elms.site import Site
+
+
+def jobs_of(site: Site, settings: Gbt34283Settings) -> dict[str, Job]:
+    papers, folder = Papers(site, settings), settings.folder
+    jobs: dict[str, Job] = {"gbt34283-reports": papers.run}
+    if settings.library:
+        return jobs | {"gbt34283-library": partial(converse, site, settings, papers, Disk(folder))}
+    return jobs | {
+        "gbt34283-inbox": Inbox(site, settings, papers).run,
+        "gbt34283-outbox": partial(fill_outbox, site, settings.code, Disk(folder / "outbox")),
+    }

@@ -1,0 +1,1 @@
+"""QX/T 433, as the emergency broadcasting system that receives."""
