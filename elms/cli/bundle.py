@@ -83,8 +83,8 @@ def _secrets(settings: Settings) -> set[str]:
     if path := settings.early_warning.licence_file:
         with suppress(ElmsError):
             found.add(read_text(path).strip())
-    for bus in filter(None, (settings.quick_reports.national, settings.quick_reports.regional)):
-        found.add(urlsplit(bus.url).query)
+    for target in settings.quick_reports.targets:
+        found.add(urlsplit(getattr(settings.quick_reports, target).url).query)
     if tmp := settings.platform:
         found.add(tmp.iv or "")
         for path in filter(None, (tmp.secret_file, tmp.password_file)):

@@ -158,7 +158,9 @@ class _Reader:
         values: dict[str, Any] = {}
         before = len(self.problems)
         for column, cell in given.items():
-            text = cell if column == "name" else cells.plain(cell)
+            # Under drills a blank means yes, and so the word for "none" is no blank.
+            is_literal = column == "name" or (column == "drills" and cell.strip() == "无")
+            text = cell if is_literal else cells.plain(cell)
             try:
                 values |= _READERS[column](text) if text or column == "phone" else {}
             except ValueError as error:
@@ -177,7 +179,7 @@ def _phone(text: str) -> str:
 
 
 def _yes(text: str) -> bool:
-    if (word := cells.digits(text).lower()) in YES | NO | {"√", "✓", "×"}:
+    if (word := cells.digits(text).lower()) in YES | NO | {"√", "✓", "×", "无"}:
         return word in YES | {"√", "✓"}
     raise ValueError(_("{text}: write yes or no").format(text=repr(text)))
 
@@ -192,6 +194,7 @@ def _level(text: str) -> Level | None:
 def _least_magnitude(text: str) -> dict[str, Any]:
     if text.lower() in NO - {"0"}:
         return {"quakes": False}
+    text = cells.without_exponent(text, decimals=1)
     if match := re.fullmatch(r"(?:≥|>=)?\s*[Mm]?\s*([0-9](?:[.,][0-9]+)?)\s*级?(?:及?以上)?", text):
         return {"magnitude": float(match[1].replace(",", "."))}
     raise ValueError(_("{text} is not a magnitude such as 4.5, or no").format(text=repr(text)))

@@ -61,10 +61,8 @@ async def test_a_revoke_stops_the_queue_and_tells_only_those_who_were_told(tmp_p
         await asyncio.sleep(100)
     await phones.text_for(100)
     warning, retraction = phones.got(1)
-    assert (
-        retraction
-        == f"{'演练：' * (status is Status.EXERCISE)}以下预警已撤销（如有新预警，以新预警为准）：{warning}"
-    )
+    mark = "演练：" * (status is Status.EXERCISE)
+    assert retraction == f"{mark}以下预警已撤销（如有新预警，以新预警为准）：{warning}"
     assert phones.states() == ["withdrawn", "withdrawn", "delivered", "delivered"]
 
 
