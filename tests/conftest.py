@@ -16,6 +16,10 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--postgres", action="store_true", help="put every test's site on PostgreSQL")
+
+
 def pytest_configure(config):
     config.addinivalue_line("markers", "real_time: an async test that needs the real clock")
 
@@ -39,9 +43,23 @@ def postgres():
         yield server
 
 
+@pytest.fixture
+def on_postgres(postgres, monkeypatch):
+    """Every site and county that the test makes is on one fresh PostgreSQL database."""
+    url = postgres.new_database()
+    monkeypatch.setattr("tests.support.site.database", url)
+    monkeypatch.setattr("elms.sim.county.County.database", url)
+    yield url
+    postgres.drop(url)
+
+
 @pytest.fixture(params=["sqlite", "postgresql"])
-def database_url(request):
-    """Runs the test once on each. None stands for SQLite."""
-    if request.param == "sqlite":
-        return None
-    return request.getfixturevalue("postgres").new_database()
+def either_database(request):
+    """Runs the test once on each."""
+    return request.getfixturevalue("on_postgres") if request.param == "postgresql" else None
+
+
+@pytest.fixture(autouse=True)
+def _the_database_asked_for(request):
+    if request.config.getoption("postgres"):
+        request.getfixturevalue("on_postgres")

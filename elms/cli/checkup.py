@@ -76,14 +76,20 @@ def _site(site: Site, now: float) -> Iterator[Finding]:
     yield from _clock(site, seen, now)
     yield from _list(site, devices)
     yield from _states([state for _device, state in listed if state])
-    yield from _serial_ports([*devices, *filter(None, [site.settings.sms])])
+    ours, modem = devices, site.settings.sms
+    if site.store.is_shared:
+        from elms.cli.cluster_checkup import examine_cluster, is_home, pinned_here
+
+        yield from examine_cluster(site, seen.nodes, devices)
+        ours, modem = pinned_here(site, devices), modem if is_home(site) else None
+    yield from _serial_ports([*ours, *filter(None, [modem])])
     yield from _contacts(site)
     yield from _console(site)
     yield from _early_warning(site.settings, devices)
     if not presence.running(site.settings.gateway.data):
         listeners = {"dtu": site.settings.dtu, "console": site.settings.console}
         yield from (_listener(name, each.listen) for name, each in listeners.items() if each)
-        yield from _sound_cards(site.settings, devices)
+        yield from _sound_cards(site.settings, ours)
 
 
 def _platform(platform: PlatformSettings | None, now: float) -> Iterator[Finding]:

@@ -62,6 +62,7 @@ def _print(findings: "list[Finding]") -> None:
         "keys": _("Keys"),
         "database": _("Database"),
         "gateway": _("Gateway"),
+        "cluster": _("Cluster"),
         "alarm": _("Alarm"),
         "clock": _("Clock"),
         "devices": _("Devices"),

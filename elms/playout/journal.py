@@ -99,8 +99,13 @@ class Journal:
         self._news.clear()
         batch, self._batch = self._batch, Batch()
         states = [state for each in batch.latest.values() if (state := each.health())]
+        writing = asyncio.create_task(
+            self._site.store.write(self._save, batch, states, self.clock())
+        )
+        # If we are stopped meanwhile, the last flush is the one to say that the store is away.
+        writing.add_done_callback(lambda done: done.cancelled() or done.exception())
         try:
-            await asyncio.shield(self._site.store.write(self._save, batch, states, self.clock()))
+            await asyncio.shield(writing)
         except StoreError as error:
             batch.absorb(self._batch)
             self._batch = batch

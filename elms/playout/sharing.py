@@ -35,6 +35,7 @@ log = logging.getLogger(__name__)
 _GLANCE = 0.2
 # After a play, for the poll that confirms it.
 _SETTLING = 2.0
+_AFTER_EXPIRY = 4.0
 _TRIM_EVERY = 60.0
 
 
@@ -230,6 +231,20 @@ class SharedPlayout(Playout):
                 self._playing |= shards
                 self._leftovers.leave_to(shards)
                 await self._man(earlier)
+                if seized := {name for name, last in lasts.items() if last and last.holder}:
+                    self._tasks.create_task(self._check_at_expiries(seized))
+
+    async def _check_at_expiries(self, shards: set[str]) -> None:
+        """The last holder may only be cut off. It then clears what it showed, and so our text."""
+        now = self._site.clock()
+        entries = [entry for each in self._playlists.values() for entry in each.entries]
+        spans = [(*span, entry.item.ends_at) for entry in entries for span in entry.spans]
+        ends = {moment for start, *ending in spans if start <= now for moment in ending}
+        for moment in sorted({now, *ends}):
+            await asyncio.sleep(moment + _AFTER_EXPIRY - self._site.clock())
+            for key, player in self._roster.players.items():
+                if isinstance(player, ScreenPlayer) and self._lease_of.get(key) in shards:
+                    player.look_again(key)
 
     async def _miss_workers(self) -> None:
         await self._has_fleet.wait()

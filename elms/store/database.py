@@ -129,6 +129,8 @@ class Store:
                 db.exec_driver_sql(begin)
                 yield db
         except DBAPIError as error:
+            if not isinstance(error.orig, self._engine.dialect.loaded_dbapi.Error):
+                raise  # the other database's, in a copy between the two
             raise self._explained(error.orig) from error
 
     def _explained(self, error: BaseException | None) -> StoreError:

@@ -15,6 +15,7 @@ HOME = Fact("home_host", str, "")
 SHARDS = tuple(f"shard-{number:02}" for number in range(64))
 HOST_GONE = "host-gone"
 _SUPERVISOR = "gateway:"
+_NOW = text("date_part('epoch', clock_timestamp())")
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ def every(db: Connection) -> dict[str, Lease]:
     """On PostgreSQL only."""
     from elms.store.postgres import keys
 
-    rows = db.execute(select(leases, text("date_part('epoch', clock_timestamp())"))).all()
+    rows = db.execute(select(leases, _NOW)).all()
     locks = db.exec_driver_sql(
         "SELECT objid, pid FROM pg_locks"
         f" WHERE locktype = 'advisory' AND classid = {keys.LEASE} AND granted"
@@ -54,6 +55,10 @@ def every(db: Connection) -> dict[str, Lease]:
         )
         for row in rows
     }
+
+
+def server_time(db: Connection) -> float:
+    return float(db.execute(select(_NOW)).scalar_one())
 
 
 def at_host(kind: str, host: str) -> str:

@@ -122,9 +122,9 @@ async def test_while_the_database_is_away_warnings_stay_up_and_end_on_time(tmp_p
             await tmp.connected()
             await b.start()
             await county.balanced()
-            ends = time.time() + 14
+            ends = int(time.time()) + 15
             assert await tmp.publish(alert_id="low", text="黄色") == 0
-            high = {"text": "红色", "priority": 2, "ends": ends, "codes": ["420922100"]}
+            high = {"text": "红色", "priority": 2, "ends": ends, "areas": ["420922100"]}
             assert await tmp.publish(alert_id="high", **high) == 0
             await showing("红色", *ending, pinned)
             await showing("黄色", staying)

@@ -35,7 +35,9 @@ async def test_a_full_disk_is_answered_50_while_warnings_play_and_end(tmp_path):
         assert county.gateway.pids == pids
 
 
-async def test_a_start_and_an_end_take_effect_once_though_the_scheduler_is_frozen(tmp_path):
+async def test_a_start_and_an_end_take_effect_once_though_the_scheduler_is_frozen(
+    tmp_path, either_database
+):
     async with County(tmp_path) as county:
         (screen,) = await county.add("tcp", Spot("modbus-led"))
         await county.start()
@@ -51,7 +53,9 @@ async def test_a_start_and_an_end_take_effect_once_though_the_scheduler_is_froze
         assert await tmp.pause("a") == 30
 
 
-async def test_a_warning_reappears_unaided_when_an_adapter_is_plugged_in_again(tmp_path):
+async def test_a_warning_reappears_unaided_when_an_adapter_is_plugged_in_again(
+    tmp_path, either_database
+):
     async with County(tmp_path) as county:
         (screen,) = await county.add("serial", Spot("onbon-bx"))
         await county.start()
@@ -69,7 +73,7 @@ async def test_a_warning_reappears_unaided_when_an_adapter_is_plugged_in_again(t
         await eventually(lambda: status() == 0 and screen.emulator.playing == "暴雨")
 
 
-async def test_outputs_are_put_back_to_idle_after_a_kill(tmp_path):
+async def test_outputs_are_put_back_to_idle_after_a_kill(tmp_path, either_database):
     async with County(tmp_path) as county:
         (screen,) = await county.add("tcp", Spot("modbus-led"))
         (relay,) = await county.add(

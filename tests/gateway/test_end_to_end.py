@@ -11,7 +11,7 @@ LONG = "".join(
 )
 
 
-async def test_warnings_from_tmp_reach_every_wire_and_tmp_hears_back(tmp_path):
+async def test_warnings_from_tmp_reach_every_wire_and_tmp_hears_back(tmp_path, either_database):
     needs.portaudio()
     warnings = [{"alert_id": f"0001{n}", "text": text} for n, text in enumerate([SHORT, LONG])]
     assert await replay(tmp_path, warnings, sample=1)

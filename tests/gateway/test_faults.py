@@ -1,7 +1,7 @@
 from benchmarks.faults import Trial
 
 
-async def test_nothing_is_lost_brought_back_or_overstated_under_faults(tmp_path):
+async def test_nothing_is_lost_brought_back_or_overstated_under_faults(tmp_path, either_database):
     """`python -m benchmarks.faults` is the long run, and the one that is timed."""
     trial = Trial(tmp_path, seed=1)
     await trial.run(faults=32)

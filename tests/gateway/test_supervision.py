@@ -38,7 +38,7 @@ def elms(folder, *arguments):
     return subprocess.run(command, cwd=folder, capture_output=True, text=True, timeout=60)
 
 
-async def test_each_process_is_started_again_and_the_work_goes_on(tmp_path):
+async def test_each_process_is_started_again_and_the_work_goes_on(tmp_path, either_database):
     async with County(tmp_path) as county:
         (screen,) = await county.add("tcp", Spot("modbus-led"))
         await county.start()

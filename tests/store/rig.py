@@ -7,9 +7,11 @@ import subprocess
 import sys
 from contextlib import closing, contextmanager
 
+from sqlalchemy import text
+
 from elms.store import alerts
 from elms.store.opening import open_store
-from tests.support.site import GATEWAY, NOON, an_alert
+from tests.support.site import NOON, an_alert, gateway_section, server
 
 PAGE = 4096
 ELMS = [sys.executable, "-m", "elms"]
@@ -17,7 +19,7 @@ ELMS = [sys.executable, "-m", "elms"]
 
 def environment(folder):
     if not (settings := folder / "elms.toml").exists():
-        settings.write_text(GATEWAY)
+        settings.write_text(gateway_section())
     return os.environ | {"ELMS_CONFIG": str(settings)}
 
 
@@ -30,12 +32,12 @@ def elms(folder, *arguments):
 
 @contextmanager
 def writing(data):
-    with open_store(data) as store, store.writing() as db:
+    with open_store(data, server()) as store, store.writing() as db:
         yield db
 
 
 def read(data, query, *args):
-    with open_store(data) as store, store.reading() as db:
+    with open_store(data, server()) as store, store.reading() as db:
         return query(db, *args)
 
 
@@ -49,6 +51,11 @@ def control(db, alert_id, order, at=NOON):
 
 def states(data):
     return {record.id: record.state for record in read(data, alerts.latest)}
+
+
+def rows(data, query):
+    """On either database."""
+    return read(data, lambda db: [tuple(row) for row in db.execute(text(query))])
 
 
 def sql(path, statement, *values):

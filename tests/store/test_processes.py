@@ -17,8 +17,8 @@ from elms.sim.certificates import make_certificates
 from elms.sim.platform import NoAnswer, Platform
 from elms.store import devices
 from tests.link.rig import platform_section
-from tests.store.rig import ELMS, environment, sql, states, writing
-from tests.support.site import GATEWAY, a_device
+from tests.store.rig import ELMS, environment, rows, sql, states, writing
+from tests.support.site import a_device, gateway_section
 from tests.support.waiting import eventually
 
 pytestmark = [pytest.mark.real_time, pytest.mark.skipif(sys.platform != "linux", reason="/proc")]
@@ -27,9 +27,10 @@ SCREENS = 2
 # Publishes without rest, and prints the id of each alert whose commit has returned.
 WRITER = """
 import itertools, pathlib, sys
+from elms.model.server import Server
 from elms.store.opening import open_store
 from tests.store.rig import publish
-store = open_store(pathlib.Path(sys.argv[1]))
+store = open_store(pathlib.Path(sys.argv[1]), Server(sys.argv[3]) if sys.argv[3] else None)
 for number in itertools.count():
     with store.writing() as db:
         publish(db, f"{sys.argv[2]}-{number}", text="雨" * 5000)
@@ -42,7 +43,7 @@ async def gateway(folder):
     make_certificates(folder)
     async with AsyncExitStack() as stack:
         tmp = await stack.enter_async_context(Platform(folder, patience=30))
-        (folder / "elms.toml").write_text(GATEWAY + platform_section(tmp.port))
+        (folder / "elms.toml").write_text(gateway_section() + platform_section(tmp.port))
         for number in range(SCREENS):
             card = emulator_class("onbon-bx")(scheme="tcp")
             wire = await stack.enter_async_context(wire_for("tcp://127.0.0.1:0", [card]))
@@ -66,7 +67,7 @@ async def command(folder, *arguments):
     return await process.wait()
 
 
-async def test_500_warnings_meet_no_lock_error_while_others_write(tmp_path):
+async def test_500_warnings_meet_no_lock_error_while_others_write(tmp_path, either_database):
     async def operate():
         for order in "pause", "resume", "pause", "resume":
             assert await command(tmp_path, "alert", order, "first") == 0
@@ -85,7 +86,7 @@ async def test_500_warnings_meet_no_lock_error_while_others_write(tmp_path):
     assert echoes == [0] * 500
     assert list(states(tmp_path / "data").values()) == ["live"] * 501
     actions = "SELECT action, count(*) FROM events WHERE subject = 'first' OR subject LIKE 'w%'"
-    done = dict(sql(tmp_path / "data" / "elms.db", f"{actions} GROUP BY 1"))
+    done = dict(rows(tmp_path / "data", f"{actions} GROUP BY 1"))
     assert done == {"publish": 501, "pause": 2, "resume": 2}
     assert "locked" not in (tmp_path / "data" / "logs" / "elms.log").read_text()
 
@@ -124,12 +125,14 @@ async def test_a_new_worker_inherits_no_handle_and_its_death_loses_nothing(tmp_p
     assert states(tmp_path / "data").keys() >= set(answered)
 
 
-async def test_writers_killed_mid_write_20_times_lose_nothing_that_they_acknowledged(tmp_path):
+async def test_writers_killed_mid_write_20_times_lose_nothing_that_they_acknowledged(
+    tmp_path, either_database
+):
     chance, acknowledged = random.Random(19), []
 
     async def write_and_die(name):
         process = await asyncio.create_subprocess_exec(
-            *(sys.executable, "-c", WRITER, tmp_path, name),
+            *(sys.executable, "-c", WRITER, tmp_path, name, either_database or ""),
             stdout=-1,
             cwd=Path(__file__).parents[2],
         )
@@ -142,7 +145,7 @@ async def test_writers_killed_mid_write_20_times_lose_nothing_that_they_acknowle
 
     for turn in range(10):
         await asyncio.gather(write_and_die(f"a{turn}"), write_and_die(f"b{turn}"))
-        assert sql(tmp_path / "elms.db", "PRAGMA integrity_check") == [("ok",)]
+        assert either_database or sql(tmp_path / "elms.db", "PRAGMA integrity_check") == [("ok",)]
     assert len(acknowledged) >= 20
     assert states(tmp_path).keys() >= set(acknowledged)
-    assert sql(tmp_path / "elms.db", "SELECT count(*) FROM events") == [(len(states(tmp_path)),)]
+    assert rows(tmp_path, "SELECT count(*) FROM events") == [(len(states(tmp_path)),)]

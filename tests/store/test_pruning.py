@@ -25,7 +25,7 @@ HISTORY = "alerts", "deliveries", "tallies", "requests", "errands"
 
 
 @pytest.fixture
-def db(tmp_path):
+def db(tmp_path, either_database):
     with writing(tmp_path) as db:
         devices.save(db, [SCREEN])
         yield db

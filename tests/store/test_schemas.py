@@ -26,7 +26,6 @@ from elms.store import (
     facts,
     health,
     locks,
-    opening,
     outbox,
     playlists,
     recordings,
@@ -38,17 +37,10 @@ from elms.store.backup import write
 from elms.store.opening import alembic_config, open_store
 from tests.store.make_dump import AUDIENCE, DUMPS, FLEET, KEY, TEXT
 from tests.store.rig import publish, read, sql, states, writing
-from tests.support.site import NOON
+from tests.support.site import NOON, server
 
 SCRIPTS = ScriptDirectory.from_config(alembic_config())
 RELEASED = [script.revision for script in SCRIPTS.walk_revisions()]
-NEXT = """
-from alembic import op
-revision, down_revision = "next", {head!r}
-def upgrade():
-    op.execute("CREATE TABLE novelty (name TEXT)")
-    {more}
-"""
 
 
 def differences(db):
@@ -75,9 +67,13 @@ def test_the_migrations_make_what_the_tables_say(tmp_path):
 
 
 @pytest.mark.parametrize("revision", sorted({RELEASED[0], *(it.stem for it in DUMPS.iterdir())}))
-def test_a_populated_database_of_each_schema_opens_whole(tmp_path, revision):
+def test_a_populated_database_of_each_schema_opens_whole(tmp_path, revision, either_database):
     with closing(sqlite3.connect(tmp_path / "elms.db")) as db:
         db.executescript((DUMPS / f"{revision}.sql").read_text("utf-8"))
+    if either_database:
+        from elms.store.postgres.moving import move_in
+
+        move_in(tmp_path, server(), "a", NOON, "test")
     held = {"live": "live", "paused": "paused", "revoked": "revoked", "never seen": "revoked"}
     assert states(tmp_path) == held
     with writing(tmp_path) as db:
@@ -97,20 +93,6 @@ def test_a_populated_database_of_each_schema_opens_whole(tmp_path, revision):
         assert [alarm.key for alarm in alarms.raised(db)] == ["low-disk"]
         assert [event.action for event in events.latest(db, "revoked")] == ["revoke", "publish"]
         assert (facts.CONVENTION.get(db).charset, facts.LOGINS.get(db).failed) == ("gbk", 1)
-
-
-@pytest.fixture
-def next_release(tmp_path, monkeypatch):
-    """Calling it turns this process into a release that has one more migration."""
-    folder, head = tmp_path / "migrations", tables.REVISION
-    shutil.copytree(Path(migrations.__file__).parent, folder)
-
-    def install(more=""):
-        (folder / "versions" / "next.py").write_text(NEXT.format(head=head, more=more))
-        monkeypatch.setattr(opening, "files", lambda _package: folder)
-        monkeypatch.setattr(tables, "REVISION", "next")
-
-    return install
 
 
 @pytest.fixture

@@ -11,6 +11,7 @@ import subprocess
 import tempfile
 from contextlib import suppress
 from pathlib import Path
+from urllib.parse import urlsplit
 
 from tests.support import needs
 from tests.support.waiting import until
@@ -80,6 +81,9 @@ class Postgres:
         name = f"site{next(self._numbers)}"
         self.run(f"CREATE DATABASE {name} OWNER {owner} {options}")
         return self.url(name, owner)
+
+    def drop(self, url):
+        self.run(f"DROP DATABASE {urlsplit(url).path[1:]} WITH (FORCE)")
 
     def run(self, statement):
         return run(self.url("postgres"), statement)

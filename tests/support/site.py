@@ -1,20 +1,27 @@
 """A site on a temporary folder, whose processes run as tasks of the test."""
 
 import asyncio
-from contextlib import asynccontextmanager, suppress
+from contextlib import asynccontextmanager, contextmanager, suppress
 from datetime import datetime
+from functools import partial
 
 from elms.config import load_settings
 from elms.model.alert import Alert, Source
 from elms.model.area import Area
 from elms.model.device import Device, DeviceType
+from elms.model.server import Server
 from elms.model.times import BEIJING
 from elms.site import Site
+from elms.store import Store
 from elms.store.opening import open_store
+from elms.store.wake import ring
+from tests.support.clock import FakeTimeLoop
 
 NOON = datetime(2026, 7, 15, 12, tzinfo=BEIJING).timestamp()
 HOUR = 3600
 GATEWAY = '[gateway]\ncode = "0201"\narea = "420922"\n'
+# The address of this test's PostgreSQL database, while it runs on one. See tests/conftest.py.
+database = None
 
 
 class WallClock:
@@ -31,14 +38,40 @@ class WallClock:
         return self._base + self._loop.time()
 
 
+def gateway_section():
+    return GATEWAY + (f'database = "{database}"\n' if database else "")
+
+
+def server():
+    return Server(database) if database else None
+
+
 def settings_in(folder, more=""):
-    (path := folder / "elms.toml").write_text(GATEWAY + more, "utf-8")
+    (path := folder / "elms.toml").write_text(gateway_section() + more, "utf-8")
     return load_settings(path)
 
 
 def site_in(folder, more="", clock=None):
     settings = settings_in(folder, more)
-    return Site(settings, open_store(settings.gateway.data), clock or WallClock())
+    store = open_store(settings.gateway.data, settings.gateway.server)
+    if store.is_shared and isinstance(asyncio.get_running_loop(), FakeTimeLoop):
+        _wake_by_pipes(store)
+    return Site(settings, store, clock or WallClock())
+
+
+def _wake_by_pipes(store):
+    """The fake clock would jump while a NOTIFY was on its way."""
+    writing = store.writing
+
+    @contextmanager
+    def writing_and_ringing():
+        with writing() as db:
+            yield db
+            roles = db.info["wake"]
+        for role in roles:
+            ring(store._pipe(role))
+
+    store.writing, store.bell = writing_and_ringing, partial(Store.bell, store)
 
 
 @asynccontextmanager

@@ -94,6 +94,9 @@ def engine_of(creator: Callable[[], Session]) -> Engine:
         max_overflow=-1,
         use_native_hstore=False,
     )
+    # Without the casts that would narrow each value to 32 bits, or widen one that must not be.
+    kinds = engine.dialect.colspecs
+    engine.dialect.colspecs = {kind: kinds[kind] for kind in kinds if kind is not Integer}
     event.listen(engine, "checkout", _replace_if_dead)
     return engine
 
