@@ -82,17 +82,25 @@ def read(data: bytes) -> Message:
     is_national = not root.namespace.startswith(_OASIS) and times != ["sent"]
     surveyor = Surveyor(is_national)
     identifier = root.required("identifier", checked_identifier)
+    kind = Kind(root.required("msgType", partial(_one_of, [*Kind])))
+    try:
+        methods = _methods(root)
+        infos = tuple(_info(each, is_national, surveyor) for each in root.nodes("info", MOST_INFOS))
+    except Unreadable:
+        if kind is not Kind.CANCEL:
+            raise
+        methods, infos = {}, ()  # a warning must not play on for a fault in words that nobody needs
     return Message(
         is_national=is_national,
         identifier=identifier,
         sender=root.prose("sender"),
         sent_at=root.required(times[0] if times else "sendTime" if is_national else "sent", moment),
         status=root.required("status", partial(_one_of, [*Status, SYSTEM])),
-        kind=Kind(root.required("msgType", partial(_one_of, [*Kind]))),
+        kind=kind,
         restriction=_restriction(root),
         references=_references(" ".join(root.texts("references"))),
-        methods=_methods(root),
-        infos=tuple(_info(each, is_national, surveyor) for each in root.nodes("info", MOST_INFOS)),
+        methods=methods,
+        infos=infos,
         faults=tuple(surveyor.faults),
     )
 

@@ -1,0 +1,30 @@
+import time
+
+from tests.feeds.centre import fresh
+from tests.feeds.rig import CANCEL, FIRST, SECOND
+
+
+def test_files_are_taken_in_order_and_a_bad_one_stops_no_other(elms, tmp_path):
+    files = {
+        "first.xml": fresh().xml(),
+        "bad.xml": fresh(SECOND, status="Real").xml(),
+        "old.xml": fresh("old", expires=time.time() - 1).xml(),
+    }
+    for name, content in files.items():
+        (tmp_path / name).write_bytes(content)
+    result = elms("alert", "import", *files, "first.xml", "missing.xml", status=1)
+    assert result.out.splitlines()[:3] == [
+        f"Stored as {FIRST}. Follow it with: elms alert show {FIRST}",
+        "Recorded old, which has expired and is not played.",
+        f"It is stored already as {FIRST}, and nothing has changed.",
+    ]
+    assert "bad.xml: <status> 'Real': not one of Actual" in result.err
+    assert "cannot read missing.xml" in result.err
+    listed = elms("alert", "list", "--json").json
+    assert [(it["id"], it["phase"], it["source"]) for it in listed] == [
+        (FIRST, "pending", "cap"),
+        ("old", "expired", "cap"),
+    ]
+    (tmp_path / "end.xml").write_bytes(fresh(CANCEL, kind="Cancel", references=FIRST).xml())
+    assert f"Ended {FIRST}." in elms("alert", "import", "end.xml").out
+    assert elms("alert", "list", "--live", "--json").json == []
