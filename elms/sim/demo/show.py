@@ -21,6 +21,8 @@ _LOG_LINES = 15
 
 def run(recording: Path, keep: bool, quake: bool = False) -> None:
     """Raises ElmsError unless all was delivered and counted rightly."""
+    # A script's background job inherits it ignored, and then nothing would stop the demo.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     with tempfile.TemporaryDirectory(prefix="elms-demo-") as folder, View() as view:
         asyncio.run(_show(Path(folder), view, recording, keep, quake))
 
