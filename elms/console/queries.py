@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import Connection, Text, func, or_, select, type_coerce
+from sqlalchemy import JSON, Connection, Text, cast, or_, select, type_coerce
 
 from elms.model.alert import AlertKey, Record, Source
 from elms.model.delivery import Delivery, Health
@@ -23,7 +23,7 @@ class States:
 
     def read(self, db: Connection) -> dict[str, Health]:
         row = tables.health.c
-        undecoded = type_coerce(row.playing, Text)
+        undecoded = cast(row.playing, Text)
         query = select(row.device_id, row.status, row.since, row.trouble, undecoded)
         known = self._known
         rows: Iterable[tuple[Any, ...]] = map(tuple, db.execute(query).all())
@@ -59,8 +59,10 @@ def alerts_holding(db: Connection, text: str, skip: int, most: int) -> list[Reco
     """Newest first. Device tests are found only by a search."""
     row = tables.alerts.c
     is_test = (row.source == Source.OPERATOR) & row.id.startswith(f"{TEST_SERIES}-")
-    fields = (func.json_extract(row.alert, f"$.{it}") for it in ("screen_text", "speech_text"))
-    holds = [each.contains(text, autoescape=True) for each in (row.id, *fields)]
+    # SQLite reads text as JSON unasked, and a cast would make a number of it.
+    body = type_coerce(row.alert, JSON) if db.dialect.name == "sqlite" else cast(row.alert, JSON)
+    fields = (body[name].as_string() for name in ("screen_text", "speech_text"))
+    holds = [each.icontains(text, autoescape=True) for each in (row.id, *fields)]
     query = select(row.id).where(row.alert.is_not(None), or_(*holds) if text else ~is_test)
     newest = query.order_by(row.received_at.desc(), row.id.desc())
     ids = db.scalars(newest.offset(skip).limit(most)).all()
@@ -76,7 +78,7 @@ def events_holding(
     fields = row.actor, row.action, row.subject, row.detail
     query = select(tables.events).order_by(row.id.desc())
     if text:
-        holds = (each.contains(text, autoescape=True) for each in fields)
+        holds = (each.icontains(text, autoescape=True) for each in fields)
         query = query.where(or_(row.action.in_(actions), *holds))
     return [Event(*each[1:]) for each in db.execute(query.offset(skip).limit(most))]
 

@@ -48,7 +48,7 @@ class Office:
 
 class Visit:
     def __init__(self, request: Request) -> None:
-        self.request, self.query = request, request.query_params
+        self.request, self.query = request, _parsed(request.scope["query_string"])
         self.office: Office = request.app.state.office
         self.site = self.office.site
         self.form = QueryParams()
@@ -86,7 +86,7 @@ class Visit:
             body += chunk
             if len(body) > _LONGEST_FORM:
                 raise Refusal(413, "too_long")
-        self.form = QueryParams(body.decode(errors="replace"))
+        self.form = _parsed(body)
         if not (csrf and secrets.compare_digest(self.form.get("csrf", "").encode(), csrf.encode())):
             raise Refusal(403, "forged")
 
@@ -129,6 +129,12 @@ def url(path: str, /, **query: Any) -> str:
 
 def go_to(address: str) -> Response:
     return RedirectResponse(address, 303)
+
+
+def _parsed(encoded: bytes | bytearray) -> QueryParams:
+    """Without NUL, which PostgreSQL refuses in any text."""
+    pairs = QueryParams(encoded.decode(errors="replace")).multi_items()
+    return QueryParams([(name, value.replace("\0", "\ufffd")) for name, value in pairs])
 
 
 @cache
