@@ -161,8 +161,10 @@ class ScreenPlayer(Player):
         else:
             self._written = slide
             self.on_air = (*(self.on_air or ())[:1], slide.item)
+            # A count is spaced from start to start, or it would fall behind the seconds.
+            began_at = monotonic() if self._is_counting else None
             await self._show(slide)
-            self._written_at = monotonic()
+            self._written_at = began_at or monotonic()
             self._carousel.shown(slide, self._written_at)
             if slide.is_last and not self._fault:
                 self._account.settle(slide.item.key, None)

@@ -25,6 +25,7 @@ PRODUCED = {
     "waveshare-timed-on": (1, modbus.write_coil(0x200, 7)),
     "waveshare-timed-off": (1, modbus.write_coil(0x401, 6)),
     "waveshare-read-3-request": (1, modbus.read_coils(1, 3)),
+    "waveshare-read-inputs-request": (1, modbus.read_inputs(0, 8)),
     "waveshare-read-8-request": (1, modbus.read_coils(0, 8)),
     "waveshare-read-32-request": (1, modbus.read_coils(0, 32)),
     "waveshare-version-request": (1, modbus.read_registers(0x8000, 1)),

@@ -36,6 +36,9 @@ from elms.errors import ElmsError
 from elms.fleet import build_driver, check_fleet
 from elms.formats import quick_reports, xml
 from elms.formats.contact_list import read_contacts
+from elms.formats.db42t2360 import messages as early_warnings
+from elms.formats.db42t2360 import registering
+from elms.formats.db42t2360.values import Unreadable
 from elms.formats.device_list import read_list, read_row, row_of
 from elms.formats.quick_reports import triggers
 from elms.formats.qxt625 import capture, ciphers, reading, writing
@@ -44,9 +47,11 @@ from elms.formats.qxt625.convention import Convention, Sealer
 from elms.formats.qxt625.packet import StreamLost
 from elms.formats.sheets import write_table
 from elms.model.alert import Alert
+from elms.model.early_warning import Report
 from elms.model.quick_report import QuickReport
 from elms.model.sms import checked_phone
 from elms.sim.platform import read_warnings
+from elms.sim.quake.messages import Event, encoded
 from tests.fuzz import seeds, talks
 from tests.support.bench import MemoryLink
 from tests.support.clock import FakeTimeLoop
@@ -408,3 +413,29 @@ def sms_modem(data):
 
     with asyncio.Runner(loop_factory=FakeTimeLoop) as runner:
         runner.run(talk())
+
+
+_EVENT = Event((114.0, 31.0), origin=NOON, id="1")
+
+
+@target(lambda: map(encoded, [_EVENT.report(255, NOON), _EVENT.cancel(NOON)]))
+def early_warning(data):
+    with suppress(Unreadable):
+        message = early_warnings.read(data)
+        if isinstance(message, Report):
+            assert -13 < message.estimate.at((114.1, 31.5)).intensity <= 12
+        reply = early_warnings.cancel_reply(message, True, NOON)
+        assert b"\\u0000" not in early_warnings.packed(reply, "1", NOON)
+
+
+@target(
+    lambda: [
+        b'{"Result": {"clientId": "1", "uname": "a", "pwd": "b"}}',
+        b'{"result": [{"mqttHost": "ssl://a.example:1", "port": "8883", "topic": ["a/#"]}]}',
+        b'{"code": 1, "msg": "no"}',
+    ]
+)
+def early_warning_registry(data):
+    for read in registering.read_account, registering.read_grant:
+        with suppress(Unreadable):
+            "".join(map(str, vars(read(data)).values())).encode()
