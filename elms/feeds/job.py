@@ -25,23 +25,20 @@ class TurnedAway(ElmsError):
 
 async def keep_running(site: Site, alarm: str, job: Job) -> None:
     known = None
-    try:
-        while True:
-            recovery = asyncio.create_task(_clear_later(site, alarm))
-            try:
-                await job()
-                continue
-            except Exception as error:
-                cause = _first_of(error)
-            finally:
-                recovery.cancel()
-            message = _words(cause)
-            if message != known and not isinstance(cause, ElmsError | OSError):
-                log.error("%s failed", alarm, exc_info=cause)
-            await site.alarm(alarm, known := message)
-            await asyncio.sleep(cause.wait if isinstance(cause, TurnedAway) else RETRY)
-    finally:
-        await site.alarm(alarm, None)  # the next start may have no such route to clear it
+    while True:
+        recovery = asyncio.create_task(_clear_later(site, alarm))
+        try:
+            await job()
+            continue
+        except Exception as error:
+            cause = _first_of(error)
+        finally:
+            recovery.cancel()
+        message = _words(cause)
+        if message != known and not isinstance(cause, ElmsError | OSError):
+            log.error("%s failed", alarm, exc_info=cause)
+        await site.alarm(alarm, known := message)
+        await asyncio.sleep(cause.wait if isinstance(cause, TurnedAway) else RETRY)
 
 
 async def _clear_later(site: Site, alarm: str) -> None:

@@ -4,7 +4,6 @@ TMP's requests come through here too. For an identifier that no CAP message has 
 straight on to `alerts`.
 """
 
-import re
 from dataclasses import dataclass, replace
 from enum import StrEnum
 
@@ -48,7 +47,8 @@ def take(db: Connection, bulletin: Bulletin, now: float, actor: str) -> Taken:
         ledger.settle(targets, f"cancelled by {own_id}")
         events.add(db, now, actor, "cancel", own_id, " ".join(it.identifier for it in targets))
         return Taken(Outcome.CANCEL, ended=tuple(ledger.ended))
-    own = replace(own, sent_at=max(bulletin.sent_at, own.sent_at or 0))
+    if own.sent_at is None:  # or a copy with a later time could get past a revoke
+        own = replace(own, sent_at=bulletin.sent_at)
     touched = [own, *(replace(each, superseded=True) for each in earlier)]
     own = ledger.settle(touched, f"settled by {own_id}")[own.name]
     placed = [ledger.place(own, wording) for wording in bulletin.wordings]
@@ -218,7 +218,7 @@ def _is_tmps(copy: Copy, tmp_id: str) -> bool:
 
 def alert_id_for(db: Connection, given: str) -> str:
     """The stored alert that TMP's id stands for. Any other id stands for itself."""
-    if re.search("[\0\ud800-\udfff]", given):
+    if not given.isprintable():
         return given
     issues = copies.issues_named(db, identifiers_in(given))
     known = (copy for issue in issues for copy in copies.of_issue(db, issue.name))

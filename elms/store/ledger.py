@@ -55,7 +55,7 @@ class Ledger:
             (it for it in known if _part(issue, it.wording) == _part(issue, wording)), None
         )
         before = self._record(twin) if twin else None
-        if own and before and (own.wording == wording or self.sent_at < own.sent_at):
+        if own and before and (own.wording == wording or self._is_older_than(own)):
             return self._repeat(before), False
         copy = Copy(
             issue=issue.name,
@@ -71,6 +71,10 @@ class Ledger:
         is_barred = before is not None and before.state is State.REVOKED
         is_barred &= not (own and own.route is Source.PLATFORM)
         return self._reword(copy.alert_id, issue.in_force and not is_barred), True
+
+    def _is_older_than(self, copy: Copy) -> bool:
+        """TMP's publishes come in order, whatever its clock does."""
+        return copy.route is not Source.PLATFORM and self.sent_at < copy.sent_at
 
     def _record(self, copy: Copy) -> Record | None:
         """A restore may have lost it."""

@@ -138,7 +138,8 @@ def gbt_examples():
 
 
 def qxt_examples():
-    return re.findall(r"```\n(.*?)```", standard("QXT-433-2018"), re.S)
+    """Without the dashes of the browser that they were printed from."""
+    return re.findall(r"```\n(.*?)```", re.sub("- ?<", "<", standard("QXT-433-2018")), re.S)
 
 
 def test_the_example_of_gbt_34283():

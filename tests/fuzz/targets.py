@@ -52,7 +52,7 @@ from elms.model.quick_report import QuickReport
 from elms.model.sms import checked_phone
 from elms.sim.platform import read_warnings
 from elms.sim.quake.messages import Event, encoded
-from tests.fuzz import seeds, talks
+from tests.fuzz import feeds, seeds, talks
 from tests.support.bench import MemoryLink
 from tests.support.clock import FakeTimeLoop
 from tests.support.reir import reir
@@ -439,3 +439,6 @@ def early_warning_registry(data):
     for read in registering.read_account, registering.read_grant:
         with suppress(Unreadable):
             "".join(map(str, vars(read(data)).values())).encode()
+
+
+TARGETS |= feeds.TARGETS

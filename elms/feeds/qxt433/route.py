@@ -99,16 +99,13 @@ class Receiver:
         return Response(status_code=202)
 
     async def _poll(self) -> None:
-        try:
-            while True:
-                try:
-                    await self._look()
-                    await self._tried("poll", None)
-                except ElmsError as error:
-                    await self._tried("poll", error)
-                await asyncio.sleep(self._settings.poll)
-        finally:
-            await self._tried("poll", None)
+        while True:
+            try:
+                await self._look()
+                await self._tried("poll", None)
+            except ElmsError as error:
+                await self._tried("poll", error)
+            await asyncio.sleep(self._settings.poll)
 
     async def _look(self) -> None:
         status, listing = await self._client.request("/alerts", _LARGEST_NOTICE)
@@ -176,19 +173,16 @@ class Receiver:
             busy.discard(chore_id)
             news.set()
 
-        try:
-            async with asyncio.TaskGroup() as tasks:
-                while True:
-                    news.clear()
-                    await backlog.refresh()
-                    due = [each for each in backlog.due() if each not in busy]
-                    for chore_id in due[: _AT_ONCE - len(busy)]:
-                        busy.add(chore_id)
-                        tasks.create_task(attempt(chore_id))
-                    with suppress(TimeoutError):
-                        await asyncio.wait_for(news.wait(), 1)
-        finally:
-            await self._tried(task, None)
+        async with asyncio.TaskGroup() as tasks:
+            while True:
+                news.clear()
+                await backlog.refresh()
+                due = [each for each in backlog.due() if each not in busy]
+                for chore_id in due[: _AT_ONCE - len(busy)]:
+                    busy.add(chore_id)
+                    tasks.create_task(attempt(chore_id))
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(news.wait(), 1)
 
     async def _attempt(
         self, backlog: Backlog, chore_id: int, do: Callable[[Chore], Awaitable[None]]
