@@ -7,6 +7,7 @@ import signal
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from gettext import gettext as _
+from itertools import count
 from typing import TYPE_CHECKING
 
 from elms import __version__, presence
@@ -32,6 +33,7 @@ _CRASH_LOOP = 4
 # A process that has run this long has put its earlier crashes behind it.
 _STEADY = 10.0
 _SIGN_OF_LIFE = 10.0
+_BEATS_UNTIL_READY = 6
 
 
 def run(settings: Settings, only: Sequence[Role] = ()) -> None:
@@ -164,9 +166,12 @@ class Supervisor:
             self._membership.announce(self._presence)
 
     async def _show_life(self) -> None:
-        while True:
+        for beat in count():
             self._announce()
             systemd.notify("WATCHDOG=1")
+            if beat == _BEATS_UNTIL_READY and not self._ready:
+                # Or systemd would restart them all, over and over, for the one that is failing.
+                systemd.notify("READY=1")
             await asyncio.sleep(_SIGN_OF_LIFE)
 
     async def _forget_health(self, since: float | None = None) -> None:

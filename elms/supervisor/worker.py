@@ -24,8 +24,8 @@ log = logging.getLogger("elms.worker")
 _PR_SET_PDEATHSIG = 1
 # At the usual 700, a warning for 10,000 screens spends a fifth of its time collecting garbage.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
-# A neural voice takes all the processor that it is given.
-_NICENESS = {Role.SPEECH: 10, Role.REPORTER: 5}
+# Counting can wait while a warning goes out. A voice lowers its own priority.
+_NICENESS = {Role.REPORTER: 5}
 # In a cluster, every other role runs on one host at a time.
 _ON_EVERY_HOST = Role.PLAYOUT, Role.CONSOLE
 
