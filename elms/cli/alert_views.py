@@ -1,10 +1,10 @@
 """Alerts as the commands print them."""
 
 from collections.abc import Iterable
+from gettext import gettext as _
 
 from elms.cli import words
 from elms.cli.output import iso, print_table, say, shortened, when
-from elms.cli.words import _
 from elms.model.alert import Alert
 from elms.model.device import DeviceType
 from elms.operations.overview import status_name, status_of
@@ -47,7 +47,7 @@ def print_story(story: Story, recipients: list[Recipient]) -> None:
     say()
     print_table(
         (_("Time"), _("Who"), _("What")),
-        ((when(it.at), it.actor, it.action) for it in story.events),
+        ((when(it.at), it.actor, words.action(it.action)) for it in story.events),
     )
     if recipients:
         say()

@@ -25,6 +25,7 @@ from elms.cli import (
     quick_report,
     records,
     relay,
+    seismic,
     sim_device,
     sim_modem,
     sim_platform,
@@ -32,11 +33,13 @@ from elms.cli import (
     sim_qxt433,
     sms,
     status,
+    typer_words,
     user,
     voice,
 )
 
 app = typer.Typer(
+    cls=typer_words.Commands,
     help=_("Puts public warnings on LED screens and loudspeakers."),
     no_args_is_help=True,
     add_completion=False,
@@ -101,6 +104,7 @@ _group("quick-report", _("Earthquake quick reports and their triggers."), quick_
 _group("sms", _("Send and follow text messages."), sms.commands)
 _group("contact", _("Who gets text messages."), sms.contact_commands)
 _group("relay", _("Lift relays, which an earthquake latches."), relay.commands)
+_group("seismic", _("The on-site seismic alarm."), seismic.commands)
 app.add_typer(records.commands)
 app.add_typer(voice.speaking)
 _group("voice", _("The voices that speak warnings."), voice.commands)
@@ -117,4 +121,5 @@ _group(
     sim_device.commands,
     sim_quake.commands,
     sim_modem.commands,
+    seismic.sim_commands,
 )

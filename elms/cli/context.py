@@ -8,11 +8,21 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from elms import language
+
 if TYPE_CHECKING:
     from elms.config import Settings
     from elms.site import Site
 
-AsJson = Annotated[bool, typer.Option("--json", help=_("Print JSON."))]
+
+def _for_a_program(as_json: bool) -> bool:
+    """JSON is the same in every locale."""
+    if as_json:
+        language.use_english()
+    return as_json
+
+
+AsJson = Annotated[bool, typer.Option("--json", callback=_for_a_program, help=_("Print JSON."))]
 
 
 def settings() -> "Settings":

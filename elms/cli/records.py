@@ -67,6 +67,7 @@ def audit(
     limit: Annotated[int, Option(min=0, max=10**9, help=_("How many; 0 for all."))] = 50,
     as_json: context.AsJson = False,
 ) -> None:
+    from elms.cli import words
     from elms.cli.output import inert
     from elms.store import events
 
@@ -76,7 +77,8 @@ def audit(
         print_json([vars(each) | {"at": iso(each.at)} for each in found])
     elif found:
         rows = (
-            (when(it.at), it.actor, it.action, it.subject, shortened(it.detail, 80)) for it in found
+            (when(it.at), it.actor, words.action(it.action), it.subject, shortened(it.detail, 80))
+            for it in found
         )
         print_table((_("Time"), _("Who"), _("What"), _("Subject"), _("Detail")), rows)
     else:

@@ -1,10 +1,10 @@
 """A report as sheets for people, and as JSON for programs."""
 
 from collections.abc import Iterator
+from gettext import gettext as _
 
 from elms.cli import alert_views, words
 from elms.cli.output import iso, when
-from elms.cli.words import _
 from elms.operations.reports import Availability, Line, Report
 
 Rows = Iterator[list[object]]

@@ -1,6 +1,7 @@
 """`elms sms` and `elms contact`. A number is shown in full only when that is asked for."""
 
 from gettext import gettext as _
+from gettext import pgettext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -73,7 +74,14 @@ def list_messages(
     elif not messages:
         say(_("There are no text messages."))
     else:
-        headings = _("Queued"), _("Phone"), _("Name"), _("State"), _("Text"), _("Trouble")
+        headings = (
+            _("Queued"),
+            _("Phone"),
+            pgettext("person", "Name"),
+            _("State"),
+            _("Text"),
+            _("Trouble"),
+        )
         rows = (
             (
                 when(each.queued_at),
@@ -185,7 +193,15 @@ def _message_object(message: "Message", name: str, full: bool) -> dict[str, obje
 
 
 def _contact_headings() -> tuple[str, ...]:
-    return _("Name"), _("Phone"), _("Areas"), _("Warnings"), _("Quakes"), _("Drills"), _("Alarms")
+    return (
+        pgettext("person", "Name"),
+        _("Phone"),
+        _("Areas"),
+        _("Warnings"),
+        _("Quakes"),
+        _("Drills"),
+        _("Alarms"),
+    )
 
 
 def _contact_row(contact: "Contact", full: bool) -> tuple[str, ...]:

@@ -1,14 +1,12 @@
 """What the operator reads for each of the values that `--json` gives in plain English."""
 
-from functools import cache
-from gettext import gettext
+from gettext import gettext as _
 
+from elms import language
+from elms.console.words import catalogue
 from elms.model.alert import GENERAL, Alert
 from elms.model.device import DeviceStatus, DeviceType
 from elms.operations.progress import Phase
-
-# Each call looks for the catalogue on disk, which is too slow for every row of a long table.
-_ = cache(gettext)
 
 
 def status(value: DeviceStatus | None) -> str:
@@ -48,3 +46,8 @@ def level(alert: Alert) -> str:
     drills = {"Test": _("test"), "Exercise": _("exercise"), "Draft": _("draft")}
     colour = _("notice") if alert.priority == GENERAL else names.get(alert.level)
     return " ".join(filter(None, [colour, drills.get(alert.status)])) or "-"
+
+
+def action(name: str) -> str:
+    """Of the audit trail, in the console's words."""
+    return catalogue()["zh"].get(f"action.{name}", name) if language.is_chinese() else name

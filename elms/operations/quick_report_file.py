@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from gettext import gettext as _
+from gettext import pgettext
 from pathlib import Path
 
 from elms.errors import ElmsError
@@ -35,7 +36,7 @@ def outcome(entry: Entry, triggers: Iterable[Trigger] = ()) -> str:
         "regional": _("regional trigger"),
     }
     states = {
-        "waiting": _("waiting"),
+        "waiting": pgettext("trigger", "waiting"),
         "taken": _("taken"),
         "withdrawn": _("withdrawn"),
         "given-up": _("given up"),
