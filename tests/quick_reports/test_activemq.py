@@ -82,7 +82,7 @@ async def _a_wrong_password_loses_nothing(county, broker, report):
     await eventually(lambda: "password" in _alarms(county).get("quick-report-broker", ""))
     (county.folder / "broker.txt").write_text(PASSWORD, "utf-8")
     await eventually(lambda: _read(county, quick_reports.latest))
-    assert "quick-report-broker" not in _alarms(county)
+    await eventually(lambda: "quick-report-broker" not in _alarms(county))
 
 
 async def _a_kill_before_the_commit_loses_nothing(county, broker, report):
