@@ -34,7 +34,7 @@ def load_settings(path: Path) -> Settings:
     try:
         return Settings.model_validate(given | {"path": file}, context={"folder": file.parent})
     except ValidationError as error:
-        problems = dict.fromkeys(f"{path}: {_explained(problem)}" for problem in error.errors())
+        problems = dict.fromkeys(f"{path}: {explained(problem)}" for problem in error.errors())
         raise ElmsError("\n".join(problems)) from None
 
 
@@ -60,7 +60,7 @@ def _hint(line: str) -> str:
     return ""
 
 
-def _explained(problem: ErrorDetails) -> str:
+def explained(problem: ErrorDetails) -> str:
     # Pydantic adds a step for each branch of a union. Values are left out: one may be a secret.
     steps = [step for step in problem["loc"] if isinstance(step, str) and "[" not in step]
     if problem["type"] == "extra_forbidden":  # the last step is the user's own, whatever it holds

@@ -13,6 +13,7 @@ from elms.config.cluster import DatabaseUrl, this_host
 from elms.config.early_warning import EarlyWarningSettings
 from elms.config.feeds import CapSettings, Gbt34283Settings, Qxt433Settings
 from elms.config.quick_reports import QuickReportSettings
+from elms.config.seismic import SeismicSettings
 from elms.config.sms import SmsSettings
 from elms.config.values import (
     AnyCase,
@@ -251,6 +252,7 @@ class Settings(Section):
     quick_reports: QuickReportSettings = QuickReportSettings()
     sms: SmsSettings | None = None
     early_warning: EarlyWarningSettings = EarlyWarningSettings()
+    seismic: SeismicSettings | None = None
     # Each driver checks its own table.
     drivers: dict[str, dict[str, Any]] = Field(default_factory=dict)
     # The file that all this was read from. Not itself a setting.

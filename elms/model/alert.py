@@ -22,6 +22,7 @@ class Source(StrEnum):
     GBT34283 = "gbt34283"
     EARLY_WARNING = "eew"
     QUICK_REPORT = "quick-report"
+    SEISMIC = "seismic"
 
 
 class Level(StrEnum):

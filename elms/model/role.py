@@ -14,3 +14,4 @@ class Role(StrEnum):
     QUICK_REPORTS = "quick_reports"
     SMS = "sms"
     QUAKE = "quake"
+    SEISMIC = "seismic"

@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING
 
 from elms import __version__, presence
 from elms.config import Settings
+from elms.config.seismic import require_extra
 from elms.model.role import Role
 from elms.site import Site
 from elms.store import StoreError, events, health
@@ -37,6 +38,8 @@ _BEATS_UNTIL_READY = 6
 
 
 def run(settings: Settings, only: Sequence[Role] = ()) -> None:
+    if Role.SEISMIC in (only or roles_of(settings)):
+        require_extra()
     data = settings.gateway.data
     with ExitStack() as stack:
         locks = stack.enter_context(presence.use_for(data, only))
@@ -58,6 +61,7 @@ def roles_of(settings: Settings) -> list[Role]:
     sections: dict[Role, object] = {Role.LINK: settings.platform, Role.CONSOLE: settings.console}
     sections |= {Role.QUICK_REPORTS: settings.quick_reports.needs_a_process, Role.SMS: settings.sms}
     sections[Role.QUAKE] = settings.early_warning.registry
+    sections[Role.SEISMIC] = settings.seismic
     sections[Role.FEEDS] = settings.qxt433 or settings.gbt34283
     return [role for role in Role if sections.get(role, True)]
 
@@ -66,6 +70,8 @@ def _is_pinned(role: Role, settings: Settings) -> bool:
     """It needs a port or a folder of one machine, so another could not stand in for it."""
     if role is Role.FEEDS:
         return bool(settings.gbt34283 or (settings.qxt433 and settings.qxt433.listen))
+    if role is Role.SEISMIC:
+        return True
     is_wired = settings.sms and settings.sms.link.lower().startswith("serial:")
     return role is Role.SMS and bool(is_wired)
 
