@@ -62,6 +62,11 @@ class Carousel:
         return not self._slide or (len(self.items) == 1 and len(self._slide.pages) == 1)
 
     @property
+    def is_perishable(self) -> bool:
+        """Whether its page would mislead if it were left up."""
+        return False
+
+    @property
     def next_change(self) -> float:
         return math.inf if self.is_steady else self._held_until
 

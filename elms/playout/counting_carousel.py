@@ -34,6 +34,10 @@ class CountingCarousel(Carousel):
         self.items, self._countdowns = items, None
 
     @property
+    def is_perishable(self) -> bool:
+        return self._count is not None
+
+    @property
     def next_change(self) -> float:
         return self._tick_at if self._count else super().next_change
 

@@ -93,10 +93,10 @@ class ScreenPlayer(Player):
                 self._failed(error)
 
     async def close(self, for_good: bool) -> None:
-        """While the gateway restarts, a warning is better left up."""
+        """While the gateway restarts, a warning is better left up, but a count is not."""
         self._polls.close()
         try:
-            if for_good:
+            if for_good or self._carousel.is_perishable:
                 await self._screen.clear()
         finally:
             await self._screen.close()

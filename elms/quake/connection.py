@@ -27,6 +27,7 @@ class Arrival(NamedTuple):
     topic: str
     payload: bytes
     is_retained: bool
+    is_drill: bool
 
 
 class Connection:
@@ -124,7 +125,10 @@ class Connection:
 
     def _received(self, message: MQTTMessage) -> None:
         with suppress(UnicodeDecodeError):  # of the topic
-            self._hear(Arrival(message.topic, bytes(message.payload), bool(message.retain)))
+            topic = message.topic
+            # No setting can make a drill of what comes on the centre's own topic.
+            is_drill = topic == self._settings.drill_topic and topic not in self._grant.topics
+            self._hear(Arrival(topic, bytes(message.payload), bool(message.retain), is_drill))
 
     def _disconnected(self, _flags: object, _reason: ReasonCode, _properties: object) -> None:
         self._trouble = self._trouble or _("the connection was lost")

@@ -29,7 +29,7 @@ _RETRY, _MOST_TRIES = 0.25, 240
 
 class Desk:
     def __init__(self, site: Site) -> None:
-        self._site, self._settings = site, site.settings.early_warning
+        self._site = site
         self._intake = Intake(site.settings, ACTOR)
         self._waiting: asyncio.Queue[tuple[Arrival, float]] = asyncio.Queue(_MOST_WAITING)
         self._raised_at = dict.fromkeys(["quake-clock", "quake-message"], -math.inf)
@@ -61,7 +61,7 @@ class Desk:
             return log.info("The retained report of %s is passed over", message.event_id)
         is_timed = message.sent_at is not None and not arrival.is_retained
         ahead = (message.sent_at or 0) - heard_at if is_timed else 0
-        await self._take(_by_our_clock(message, ahead), arrival.topic == self._settings.drill_topic)
+        await self._take(_by_our_clock(message, ahead), arrival.is_drill)
         words = _("an early warning was sent at {seconds:+.1f} s by our clock: check NTP")
         is_skewed = abs(ahead) > MOST_SKEW
         return await self._alarm("quake-clock", words.format(seconds=ahead) if is_skewed else None)

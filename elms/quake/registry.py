@@ -40,6 +40,8 @@ class Registry:
 
     async def admission(self) -> tuple[Account, Grant]:
         """What is kept, if anything is, so that a registry that is down keeps us from nothing."""
+        if (kept := self._enrolment) and kept.grant and kept.digest == self._digest:
+            return kept.account, kept.grant
         assert self._settings.licence_file
         if not (licence := read_text(self._settings.licence_file).strip()):
             raise ElmsError(_("{path} holds no licence").format(path=self._settings.licence_file))

@@ -26,7 +26,7 @@ def test_an_imported_warning_latches_a_lift_until_it_is_reset(elms, report):
     assert "changes nothing" in elms("alert", "import", "quake.json").out
     (alert,) = elms("alert", "list", "--json").json
     assert (alert["id"], alert["priority"]) == (f"eew-{report['7']}", 3)
-    assert f"check code {report['5']}" in elms("alert", "show", alert["id"]).out
+    assert f"check code {report['5']}" in elms("audit", alert["id"], "--json").out
     Path("cancel.json").write_text(json.dumps(report | {"2": "0199"}))
     assert "Cancelled" in elms("alert", "import", "cancel.json").out
     assert "LATCHED" in elms("relay", "list").out

@@ -134,6 +134,17 @@ async def test_just_too_late_it_only_advises_and_later_still_it_is_stale(tmp_pat
         assert ADVICE in shown
 
 
+async def test_a_stop_leaves_no_number_up_and_a_start_takes_the_count_up(tmp_path):
+    county = ShakenCounty(tmp_path)
+    screen = county.add("modbus-led")
+    async with county.running():
+        county.quake(ago=0.5)
+        await sleep(2)
+    assert screen.playing == ""
+    async with county.running():
+        assert screen.playing == "地震预警 烈度5度 10秒"
+
+
 async def test_of_two_earthquakes_the_sooner_is_counted_first(tmp_path):
     county = ShakenCounty(tmp_path)
     screen = county.add("modbus-led")
