@@ -55,7 +55,9 @@ class Finding:
 
 def examine(settings: Settings, now: float) -> Iterator[Finding]:
     yield Finding("settings", "ok", str(settings.path))
-    yield from _platform(settings.platform, now)
+    if settings.platform or not (settings.qxt433 or settings.gbt34283):
+        yield from _platform(settings.platform, now)
+    yield from _feeds(settings)
     with ExitStack() as stack:
         try:
             store = stack.enter_context(open_store(settings.gateway.data, settings.gateway.server))
@@ -112,6 +114,20 @@ def _platform(platform: PlatformSettings | None, now: float) -> Iterator[Finding
             yield Finding("platform", "ok", _("the secret can be read"))
         yield from _authority(platform, now)
     yield from _privacy(platform.key or platform.cert, platform.secret_file, platform.password_file)
+
+
+def _feeds(settings: Settings) -> Iterator[Finding]:
+    from elms.feeds.checks import trials_of
+
+    for topic, (summary, trial) in trials_of(settings).items():
+        try:
+            trial()
+        except ElmsError as error:
+            yield Finding(topic, "fault", str(error))
+        else:
+            yield Finding(topic, "ok", summary)
+    if feed := settings.qxt433:
+        yield from _privacy(feed.key, feed.client_key, feed.token_file)
 
 
 def _authority(platform: PlatformSettings, now: float) -> Iterator[Finding]:

@@ -1,4 +1,6 @@
+import re
 import time
+from pathlib import Path
 
 from tests.feeds.centre import fresh
 from tests.feeds.rig import CANCEL, FIRST, SECOND
@@ -28,3 +30,16 @@ def test_files_are_taken_in_order_and_a_bad_one_stops_no_other(elms, tmp_path):
     (tmp_path / "end.xml").write_bytes(fresh(CANCEL, kind="Cancel", references=FIRST).xml())
     assert f"Ended {FIRST}." in elms("alert", "import", "end.xml").out
     assert elms("alert", "list", "--live", "--json").json == []
+
+
+def test_the_manuals_message_and_settings_are_taken_and_the_doctor_reads_them(elms, tmp_path):
+    manual = (Path(__file__).parents[2] / "docs" / "cap.md").read_text("utf-8")
+    (tmp_path / "a.xml").write_text(re.findall(r"(?s)```xml\n(.*?)```", manual)[0], "utf-8")
+    with (tmp_path / "elms.toml").open("a") as settings:
+        settings.writelines(re.findall(r"(?s)```toml\n(.*?)```", manual))
+    elms("alert", "import", "a.xml")
+    (stored,) = elms("alert", "list", "--json").json
+    assert (stored["priority"], stored["ends_at"]) == (2, "2026-07-16T08:30:00+08:00")
+    findings = elms("doctor", status=1).out
+    assert re.search("qxt433.*cannot read.*token.txt", findings)
+    assert "TMP" not in findings

@@ -274,6 +274,7 @@ def test_a_name_from_outside_finds_only_a_plain_file_in_the_folder(tmp_path):
 
 REFUSALS = {
     "XML is broken": lambda: message().xml()[:-20],
+    "line 21 is not text in UTF-8": lambda: message().xml().replace(b"<description>", b"\xff"),
     "DTD": lambda: b'<!DOCTYPE alert [<!ENTITY a "b">]><alert>&a;</alert>',
     "its root is <html>": lambda: b"<html/>",
     "<identifier> is missing": lambda: message("").xml(),

@@ -49,9 +49,10 @@ def text_of(data: bytes) -> str:
         if name.startswith(_DETECTED) or name in _NOT_CHARSETS or _is_utf8(data):
             return text_file.decode(data)
         return data.decode(name)
-    except (UnicodeError, LookupError):
-        message = _("it is not text in {encoding}, UTF-16 or GBK")
-        raise Unreadable(message.format(encoding=declared)) from None
+    except (UnicodeError, LookupError) as error:
+        line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
+        message = _("line {line} is not text in {encoding}, UTF-16 or GBK")
+        raise Unreadable(message.format(line=line, encoding=declared)) from None
 
 
 def _is_utf8(data: bytes) -> bool:
