@@ -13,7 +13,7 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
 from elms.config.sections import ConsoleSettings
-from elms.console import login, orders, pages, probes, sound
+from elms.console import login, orders, pages, probes, seismic, sound
 from elms.console.compose import Unfit
 from elms.console.door import Door, TurnedAway
 from elms.console.guard import Guard
@@ -48,6 +48,10 @@ ROUTES: list[tuple[str, str, Who, Handler]] = [
     ("GET", "/audit", Who.VIEWER, pages.audit),
     ("GET", "/places", Who.VIEWER, pages.places),
     ("GET", "/sound", Who.VIEWER, sound.listen),
+    ("GET", "/seismic", Who.VIEWER, seismic.station),
+    ("GET", "/seismic/event", Who.VIEWER, seismic.event),
+    ("GET", "/seismic/set", Who.OPERATOR, seismic.edit),
+    ("POST", "/seismic/set", Who.OPERATOR, orders.ask_to_adjust),
     ("POST", "/control", Who.OPERATOR, orders.ask_to_control),
     ("POST", "/test", Who.OPERATOR, orders.ask_to_test),
     ("POST", "/reset", Who.OPERATOR, orders.ask_to_reset),

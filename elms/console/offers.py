@@ -28,8 +28,17 @@ class Release:
     latches: list[Latch]
 
 
+@dataclass(frozen=True)
+class Adjustment:
+    """Of the seismic alarm's parameters."""
+
+    changes: dict[str, str | None]
+    # Before and after.
+    shown: dict[str, tuple[str, str]]
+
+
 # A device is to be tested.
-Wish = Order | Release | Composition | Device
+Wish = Order | Release | Adjustment | Composition | Device
 
 
 @dataclass

@@ -7,14 +7,15 @@ from starlette.responses import Response
 
 from elms.console import compose
 from elms.console.compose import Composition, Unfit
-from elms.console.offers import GOOD_FOR, Offer, Order, Release, Wish
+from elms.console.offers import GOOD_FOR, Adjustment, Offer, Order, Release, Wish
 from elms.console.pages import spread_named, with_scene
 from elms.console.scene import Scene
+from elms.console.seismic import adjustment
 from elms.console.visit import Refusal, Visit, go_to, url
 from elms.errors import ElmsError
 from elms.model.alert import AlertKey, Control, State
 from elms.model.device import Device, DeviceType
-from elms.operations import actions, relays, trial
+from elms.operations import actions, relays, seismic, trial
 from elms.store import StoreError, alerts, latches
 
 
@@ -38,6 +39,12 @@ async def ask_to_reset(visit: Visit) -> Response:
     if not (held := await visit.site.store.read(latches.closed, device_id)):
         raise Refusal(409, "not_latched")
     return _offer(visit, Release(fleet.get(device_id, DeviceType.RELAY), held))
+
+
+async def ask_to_adjust(visit: Visit) -> Response:
+    if isinstance(wish := await visit.site.store.read(adjustment, visit), Response):
+        return wish
+    return _offer(visit, wish) if wish.shown else go_to("/seismic")
 
 
 async def write(visit: Visit) -> Response:
@@ -73,6 +80,8 @@ def show_offer(visit: Visit, scene: Scene, db: Connection) -> Response:
         return visit.page("confirm_test", offer=offer, text=trial.TEXT)
     if isinstance(wish, Release):
         return visit.page("confirm_reset", offer=offer)
+    if isinstance(wish, Adjustment):
+        return visit.page("confirm_parameters", offer=offer)
     reach = _reach(visit, wish)
     return visit.page(
         "confirm_send",
@@ -104,6 +113,9 @@ async def _carry_out(visit: Visit, wish: Wish) -> str:
         if not await asyncio.to_thread(relays.reset, site, wish.latches, actor):
             raise Refusal(409, "not_latched")
         return url("/")
+    if isinstance(wish, Adjustment):
+        await asyncio.to_thread(seismic.change, site, wish.changes, actor)
+        return url("/seismic")
     if isinstance(wish, Order):
         await site.store.read(_check_unchanged, wish)
         record = await asyncio.to_thread(actions.control, site, wish.key.id, wish.control, actor)

@@ -8,9 +8,11 @@ from gettext import gettext as _
 
 from sqlalchemy import Connection
 
+from elms.formats.db42t2360.local_alarm import read_recall
 from elms.formats.db42t2360.messages import OtherType, cancel_reply, final_reply
 from elms.formats.db42t2360.values import Unreadable
 from elms.model.early_warning import FINAL, Cancel, Report
+from elms.operations import seismic
 from elms.operations.early_warning import Intake, Outcome, Verdict, account_of
 from elms.quake.connection import Arrival
 from elms.site import Site
@@ -53,7 +55,7 @@ class Desk:
         try:
             message = self._intake.read(arrival.payload)
         except OtherType:
-            return log.info("A message of another type on %r is passed over", arrival.topic)
+            return await self._attend_to_other(arrival)
         except Unreadable as error:
             words = _("an early warning could not be read: {cause}").format(cause=error)
             return await self._alarm("quake-message", words)
@@ -65,6 +67,18 @@ class Desk:
         words = _("an early warning was sent at {seconds:+.1f} s by our clock: check NTP")
         is_skewed = abs(ahead) > MOST_SKEW
         return await self._alarm("quake-clock", words.format(seconds=ahead) if is_skewed else None)
+
+    async def _attend_to_other(self, arrival: Arrival) -> None:
+        """Neither a drill nor what the broker has kept may put a shaken lift back in service."""
+        is_real = not arrival.is_retained and arrival.topic != self._settings.drill_topic
+        if not (self._site.settings.seismic and is_real and (it := read_recall(arrival.payload))):
+            return log.info("A message of another type on %r is passed over", arrival.topic)
+        try:
+            is_done = await self._site.store.write(seismic.recall, it, self._site.clock())
+        except StoreError as error:
+            return log.error("A cancel of the seismic alarm was lost: %s", error)
+        outcome = {True: "obeyed", False: "not sent after the alarm", None: "not for us"}[is_done]
+        return log.info("A cancel of the seismic alarm: %s", outcome)
 
     async def _take(self, message: Report | Cancel, is_drill: bool) -> None:
         """A store that is away is waited for, and the message is judged when it is back."""

@@ -24,6 +24,9 @@ DELAY = 0.16
 _FINE_RATE = 800
 # A swing counts once it has been seen in two windows, too far apart for one ringing to reach both.
 _SWING_WINDOW, _SWING_APART = 0.24, 0.32
+# After a break, so many seconds are dropped, since a converter's first samples may be anything,
+# and as many again only prime the filters.
+_WAKING = 0.04
 _CALM_SECONDS, _LONGEST_SEARCH = 2, 20
 # Of the threshold.
 _CALM = 0.02
@@ -35,6 +38,7 @@ class Meter:
     def __init__(self, rate: float, parameters: Parameters) -> None:
         self._rate, self._parameters = rate, parameters
         self._stretch: _Stretch | None = None
+        self._to_skip = round(_WAKING * rate)
 
     def feed(self, samples: Floats) -> Floats:
         is_there = np.isfinite(samples)
@@ -42,9 +46,7 @@ class Meter:
         readings = []
         for first, last in pairwise(edges):
             if is_there[first]:
-                stretch = self._stretch or _Stretch(self._rate, self._parameters, samples[first])
-                readings.append(stretch.feed(samples[first:last]))
-                self._stretch = stretch
+                readings += self._read(samples[first:last])
             else:
                 readings += [self.finish(), np.zeros((last - first, 2))]
         return np.concatenate(readings)
@@ -52,7 +54,16 @@ class Meter:
     def finish(self) -> Floats:
         """The readings still owed. Whatever comes next starts afresh, at any offset."""
         stretch, self._stretch = self._stretch, None
+        self._to_skip = round(_WAKING * self._rate)
         return stretch.finish() if stretch else np.zeros((0, 2))
+
+    def _read(self, samples: Floats) -> list[Floats]:
+        skipped = min(self._to_skip, len(samples))
+        self._to_skip -= skipped
+        if skipped == len(samples):
+            return [np.zeros((skipped, 2))]
+        self._stretch = self._stretch or _Stretch(self._rate, self._parameters, samples[skipped])
+        return [np.zeros((skipped, 2)), self._stretch.feed(samples[skipped:])]
 
 
 class _Stretch:
@@ -60,7 +71,7 @@ class _Stretch:
 
     def __init__(self, rate: float, parameters: Parameters, first: float) -> None:
         self._taps, self._delay, self._first = _low_pass(rate), round(DELAY * rate), first
-        self._held = np.zeros(self._delay)
+        self._held, self._to_hide = np.zeros(self._delay), round(_WAKING * rate)
         self._offset = _Offset(rate, parameters.threshold * _CALM)
         self._swing, self._ratio = _Swing(rate), _StaLta(rate, parameters)
 
@@ -82,6 +93,8 @@ class _Stretch:
         # What the low-pass gives beyond the sample itself may be its own ringing.
         peak = np.minimum(np.maximum(highs - offset, offset - lows), np.abs(raw - offset))
         level = np.maximum(peak, self._swing.feed(highs, lows))
+        level[: self._to_hide] = 0
+        self._to_hide = max(self._to_hide - len(level), 0)
         return np.column_stack([level, self._ratio.feed(smooth)])
 
 
@@ -118,7 +131,7 @@ class _Offset:
             samples = samples[wanted:]
         if len(samples):
             poles = [1, self._weight - 1]
-            tracked, self._state = signal.lfilter([self._weight], poles, samples, zi=self._state)
+            tracked, self._state = signal.lfilter([0, self._weight], poles, samples, zi=self._state)
             parts.append(tracked)
         return np.concatenate(parts)
 
@@ -127,17 +140,18 @@ class _Offset:
         halves, rest = divmod(len(seen), self._half_second)
         if not rest and halves >= 2 * _CALM_SECONDS:
             latest = seen.reshape(halves, -1)[-2 * _CALM_SECONDS :]
-            if np.ptp(latest.mean(axis=1)) < self._calm:
-                self._start_from(latest.ravel())
+            means = [*latest.mean(axis=1), _tapered_mean(latest.ravel())]
+            if np.ptp(means) < self._calm:
+                self._state = np.array([np.median(means)])
             elif halves >= 2 * _LONGEST_SEARCH:
-                self._start_from(seen)
+                self._state = np.array([_tapered_mean(seen)])
         middles: Floats = (np.maximum.accumulate(seen) + np.minimum.accumulate(seen)) / 2
         return middles[-len(samples) :]
 
-    def _start_from(self, samples: Floats) -> None:
-        """Tapered, so that a part of a cycle left over does not count."""
-        mean = np.average(samples, weights=np.kaiser(len(samples), 5.4))
-        self._state = np.array([mean * (1 - self._weight)])
+
+def _tapered_mean(samples: Floats) -> float:
+    """A part of a cycle that is left over does not count."""
+    return float(np.average(samples, weights=np.kaiser(len(samples), 5.4)))
 
 
 class _Swing:

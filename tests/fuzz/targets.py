@@ -11,6 +11,7 @@ import zipfile
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
+from importlib.util import find_spec
 from pathlib import Path
 
 from pydantic import TypeAdapter
@@ -442,3 +443,9 @@ def early_warning_registry(data):
 
 
 TARGETS |= feeds.TARGETS
+
+
+if find_spec("scipy") and find_spec("pymseed"):
+    from tests.fuzz import seismic
+
+    seismic.register(target, _file)
