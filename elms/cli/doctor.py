@@ -58,6 +58,8 @@ def _print(findings: "list[Finding]") -> None:
     levels = {"ok": _("ok"), "warning": _("warning"), "fault": _("FAULT")}
     topics = {
         "settings": _("Settings"),
+        "qxt433": "QX/T 433",
+        "gbt34283": "GB/T 34283",
         "platform": _("TMP"),
         "keys": _("Keys"),
         "database": _("Database"),

@@ -38,6 +38,15 @@ def of_issue(db: Connection, issue: str) -> list[Copy]:
     return _copies(db, copies.c.issue == issue)
 
 
+def twins_of(db: Connection, issue: Issue, alert: Alert) -> list[Copy]:
+    """Every route's copy of the same text. TMP has one, which goes with a message's first."""
+    part = issue.identifier if alert.source is Source.PLATFORM else alert.id
+    alike = copies.c.own_id == part
+    if part == issue.identifier:
+        alike |= copies.c.route == Source.PLATFORM
+    return _copies(db, (copies.c.issue == issue.name) & alike)
+
+
 def of_alert(db: Connection, alert_id: str) -> list[Copy]:
     """The one whose words the alert has comes first."""
     return _copies(db, copies.c.alert_id == alert_id)

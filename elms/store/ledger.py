@@ -49,11 +49,9 @@ class Ledger:
     def place(self, issue: Issue, wording: Wording) -> tuple[Record, bool]:
         """Gives the alert that the copy plays as, and whether the copy was news."""
         alert = wording.alert
-        known = [it for it in copies.of_issue(self.db, issue.name) if self._record(it)]
+        known = [it for it in copies.twins_of(self.db, issue, alert) if self._record(it)]
         own = next((it for it in known if (it.route, it.own_id) == (alert.source, alert.id)), None)
-        twin = own or next(
-            (it for it in known if _part(issue, it.wording) == _part(issue, wording)), None
-        )
+        twin = own or next(iter(known), None)
         before = self._record(twin) if twin else None
         if own and before and (own.wording == wording or self._is_older_than(own)):
             return self._repeat(before), False
@@ -153,11 +151,6 @@ class Ledger:
 
     def _note(self, action: str, subject: str, detail: str) -> None:
         events.add(self.db, self.now, self.actor, action, subject, detail)
-
-
-def _part(issue: Issue, wording: Wording) -> str:
-    """TMP has one text for an identifier, which goes with the first of the message's."""
-    return issue.identifier if wording.alert.source is Source.PLATFORM else wording.alert.id
 
 
 def _text_of(alert: Alert) -> str:

@@ -41,5 +41,5 @@ def test_the_manuals_message_and_settings_are_taken_and_the_doctor_reads_them(el
     (stored,) = elms("alert", "list", "--json").json
     assert (stored["priority"], stored["ends_at"]) == (2, "2026-07-16T08:30:00+08:00")
     findings = elms("doctor", status=1).out
-    assert re.search("qxt433.*cannot read.*token.txt", findings)
+    assert re.search("QX/T 433.*cannot read.*token.txt", findings)
     assert "TMP" not in findings

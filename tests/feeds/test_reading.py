@@ -274,7 +274,7 @@ def test_a_name_from_outside_finds_only_a_plain_file_in_the_folder(tmp_path):
 
 REFUSALS = {
     "XML is broken": lambda: message().xml()[:-20],
-    "line 21 is not text in UTF-8": lambda: message().xml().replace(b"<description>", b"\xff"),
+    "line 22 is not text in UTF-8": lambda: message().xml().replace(b"<description>", b"\xff"),
     "DTD": lambda: b'<!DOCTYPE alert [<!ENTITY a "b">]><alert>&a;</alert>',
     "its root is <html>": lambda: b"<html/>",
     "<identifier> is missing": lambda: message("").xml(),
@@ -288,6 +288,7 @@ REFUSALS = {
     "longitude comes first": lambda: message(geocode="", shapes="<circle>31,114 5</circle>").xml(),
     "longer than 10000": lambda: message(text="雨" * 10_001).xml(),
     "100000 points": lambda: message(shapes=f"<polygon>{'1,2 ' * 100_001}</polygon>").xml(),
+    "without an area": lambda: oasis(info("雨", *range(420000, 422000)) + info("风") * 99),
     "larger than 8 MiB": lambda: message().xml() + b" " * 2**23,
     "depth": lambda: message(resources="<a>" * 300 + "</a>" * 300).xml(),
     "32 MiB": lambda: zipped({"a.xml": message().xml(), "b": bytes(2**25)}),

@@ -8,6 +8,7 @@ from gettext import gettext as _
 from elms.formats.cap.attachments import Enclosures, Unfit, audio_of
 from elms.formats.cap.document import Unreadable
 from elms.formats.cap.message import SYSTEM, Info, Message
+from elms.formats.qxt625.reading import MOST_POLYGON_POINTS
 from elms.model.alert import Alert, Level, Source, Status
 from elms.model.area import Area, prefix_of, union_of
 from elms.model.bulletin import Bulletin, Kind, Wording, end_of, is_national, widened
@@ -185,6 +186,9 @@ def _distinct(wordings: Sequence[Wording]) -> list[Wording]:
     if placed := [each for each in wordings if each.is_playable]:
         # A block that names no place speaks for the places of the message.
         everywhere = union_of(each.alert.area for each in placed)
+        size = len(everywhere.codes) + len(everywhere.circles) + sum(map(len, everywhere.polygons))
+        if size * (len(wordings) - len(placed)) > MOST_POLYGON_POINTS:
+            raise Unreadable(_("too many blocks without an area share so large a one"))
         wordings = [_within(each, everywhere) for each in wordings]
     alike: dict[tuple[str, str], list[Wording]] = defaultdict(list)
     for each in wordings:
