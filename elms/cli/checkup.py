@@ -21,6 +21,7 @@ from elms.cli import words
 from elms.cli.output import when
 from elms.config import Settings
 from elms.config.sections import MEGABYTE, PlatformSettings
+from elms.config.seismic import require_extra
 from elms.config.sms import SmsSettings
 from elms.errors import ElmsError
 from elms.fleet import build_driver
@@ -58,6 +59,7 @@ def examine(settings: Settings, now: float) -> Iterator[Finding]:
     if settings.platform or not (settings.qxt433 or settings.gbt34283):
         yield from _platform(settings.platform, now)
     yield from _feeds(settings)
+    yield from _seismic(settings)
     with ExitStack() as stack:
         try:
             store = stack.enter_context(open_store(settings.gateway.data, settings.gateway.server))
@@ -153,6 +155,20 @@ def _early_warning(settings: Settings, devices: list[Device]) -> Iterator[Findin
     if count := sum(device.place is None for device in devices):
         message = _("devices with no position get no early warning: {count}").format(count=count)
         yield Finding("earthquakes", "warning", message, _("give them lon and lat"))
+
+
+def _seismic(settings: Settings) -> Iterator[Finding]:
+    if (given := settings.seismic) is None:
+        return
+    try:
+        require_extra()
+    except ElmsError as error:
+        yield Finding("settings", "fault", str(error))
+    if not (given.relays or given.devices):
+        message = _("a seismic alarm would close no relay and sound no device")
+        yield Finding("settings", "warning", message, _("give relays or devices in [seismic]"))
+    if ftp := given.ftp:
+        yield from _privacy(ftp.password_file, ftp.key or ftp.cert)
 
 
 def _privacy(*paths: Path | None) -> Iterator[Finding]:

@@ -25,6 +25,12 @@ def _address(value: object) -> tuple[str, int]:
     return host, port
 
 
+def _relay(value: object) -> Switch:
+    if not 1 <= (switch := Switch.parse(str(plain(value)))).channel <= 99:
+        raise ValueError(_("a board's channels are numbered from 1 to 99 at most"))
+    return switch
+
+
 def _code(pattern: str, example: str) -> AfterValidator:
     def checked(value: str) -> str:
         if not re.fullmatch(pattern, code := str(plain(value)).upper()):
@@ -36,7 +42,7 @@ def _code(pattern: str, example: str) -> AfterValidator:
 
 Address = Annotated[tuple[str, int], PlainValidator(_address)]
 Channel = Annotated[str, _code("[A-Z0-9]{3}", "HNZ")]
-Relay = Annotated[Switch, PlainValidator(lambda value: Switch.parse(str(plain(value))))]
+Relay = Annotated[Switch, PlainValidator(_relay)]
 
 
 class Parameters(Section):

@@ -41,6 +41,7 @@ def listed(site: Site) -> list[Channel]:
         fleet, known = devices.every(db), {each.switch: each for each in latches.every(db)}
     by_id = {device.id: device for device in fleet}
     switches = {*lifts(fleet), *(switch for switch, it in known.items() if it.is_closed)}
+    switches.update(site.settings.seismic.relays if site.settings.seismic else ())
     return [Channel(it, by_id.get(it.relay_id), known.get(it)) for it in sorted(switches)]
 
 

@@ -70,7 +70,7 @@ class Desk:
 
     async def _attend_to_other(self, arrival: Arrival) -> None:
         """Neither a drill nor what the broker has kept may put a shaken lift back in service."""
-        is_real = not arrival.is_retained and arrival.topic != self._settings.drill_topic
+        is_real = not (arrival.is_retained or arrival.is_drill)
         if not (self._site.settings.seismic and is_real and (it := read_recall(arrival.payload))):
             return log.info("A message of another type on %r is passed over", arrival.topic)
         try:

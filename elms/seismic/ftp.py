@@ -9,6 +9,7 @@ from gettext import gettext as _
 from pathlib import Path, PurePosixPath
 from typing import Any
 
+from cryptography.hazmat.primitives.serialization import load_pem_private_key
 from OpenSSL import SSL
 from pyftpdlib.authorizers import DummyAuthorizer
 from pyftpdlib.exceptions import AuthenticationFailed, FilesystemError
@@ -19,7 +20,7 @@ from pyftpdlib.servers import FTPServer
 
 from elms.config.seismic import FtpSettings
 from elms.errors import ElmsError
-from elms.formats.text_file import read_text
+from elms.formats.text_file import read_bytes, read_text
 
 log = logging.getLogger(__name__)
 
@@ -78,13 +79,12 @@ def _server(settings: FtpSettings, folder: Path, logs: Path) -> Any:
 def _tls(settings: FtpSettings) -> SSL.Context:
     context, key = SSL.Context(SSL.TLS_SERVER_METHOD), settings.key or settings.cert
     context.set_min_proto_version(SSL.TLS1_2_VERSION)
-    context.set_passwd_cb(lambda *_details: b"")  # or it would ask at the terminal
     try:
         context.use_certificate_chain_file(str(settings.cert))
-        context.use_privatekey_file(str(key))
+        context.use_privatekey(load_pem_private_key(read_bytes(key), None))  # type: ignore[arg-type]
         context.check_privatekey()
-    except SSL.Error:
-        message = _("{cert} and {key} are not a certificate and its key, in PEM")
+    except (SSL.Error, ValueError, TypeError):
+        message = _("{cert} and {key} are not a certificate and its key, in PEM with no password")
         raise ElmsError(message.format(cert=settings.cert, key=key)) from None
     return context
 

@@ -79,7 +79,8 @@ class _Stretch:
         return self._read(samples - self._first)
 
     def finish(self) -> Floats:
-        return self._read(np.full(self._delay, self._held[-1]))
+        """Mirrored, so that the end is no step."""
+        return self._read(self._held[-2::-1][: self._delay])
 
     def _read(self, samples: Floats) -> Floats:
         held = np.concatenate([self._held, samples])
@@ -177,7 +178,10 @@ class _StaLta:
         self._lengths = round(parameters.sta * rate), round(parameters.lta * rate)
         self._high_pass, self._filter_state = _trigger_filter(rate), np.zeros(2)
         self._states = [np.zeros(1), np.zeros(1)]
-        self._floor, self._to_fill = parameters.noise_floor**2, self._lengths[1]
+        self._floor, self._to_fill = (
+            parameters.noise_floor**2,
+            self._lengths[1] - round(_WAKING * rate),
+        )
 
     def feed(self, samples: Floats) -> Floats:
         passed, self._filter_state = signal.lfilter(

@@ -118,7 +118,7 @@ class Station:
     async def _follow_store(self) -> None:
         await self._site.alarm("seismic-parameters", await self._follow_parameters())
         await self._site.store.read(self._follow_fleet)
-        message = _("[seismic] names what the device list lacks: {ids}")
+        message = _("[seismic] names what the device list lacks, or gives to an amplifier: {ids}")
         unlisted = ", ".join(self._unlisted)
         await self._site.alarm(
             "seismic-devices", message.format(ids=unlisted) if unlisted else None
@@ -145,6 +145,8 @@ class Station:
             named = {(it.relay_id, True) for it in given.relays}
             named |= {(device_id, False) for device_id in given.devices}
             self._unlisted = sorted(device_id for device_id, _is_relay in named - listed)
+            amplifiers = {switch for device in fleet[1] for switch in device.switches}
+            self._unlisted += sorted(map(str, amplifiers.intersection(given.relays)))
 
     async def _keep_watch(self) -> None:
         while True:

@@ -70,7 +70,7 @@ async def test_9_10_through_the_gateway_with_its_messages_files_and_stream(tmp_p
 
         began = sensor.shake(sine(42, seconds=1))
         await eventually(lambda: board.emulator.on == {2} and hub.replies)
-        await eventually(lambda: any("地震报警" in each for each in screen.emulator.playing))
+        await eventually(lambda: "地震报警" in screen.emulator.playing)
         (told,), client = hub.replies, read(site, early_warnings.ENROLMENT.get).account.client_id
         assert (told["1"], told["2"], told["5"]) == ("9900", client, STATION)
         assert written(began) <= told["3"] < written(began + 0.5)
