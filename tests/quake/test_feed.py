@@ -116,7 +116,7 @@ async def test_a_clock_that_is_behind_does_not_stretch_the_count(feed):
         assert "check NTP" in await eventually(lambda: feed.alarms().get("quake-clock"))
 
 
-async def test_it_reconnects_with_what_it_kept_and_sends_what_waited(feed):
+async def test_it_reconnects_with_what_it_kept_and_sends_what_waited(feed, either_database):
     async with feed.running():
         pass
     feed.registry.__exit__()
