@@ -59,7 +59,7 @@ def check_not_moved(data: Path) -> None:
     if os.path.lexists(marker := moved_marker(data)):
         message = _(
             "this site was moved to PostgreSQL: set database in [gateway]. To go back to SQLite,"
-            " stop every host, remove {path} and restore a fresh backup"
+            " stop every host, take a backup, move elms.db and {path} away, and restore"
         )
         raise StoreError(message.format(path=marker))
 

@@ -13,11 +13,12 @@ from elms.store import alarms, health, leases
 from tests.support.waiting import eventually
 
 HOSTS = "a", "b"
-# One play and a long rest, so that any repeat is one too many.
+# Below the highest priority, one play and a long rest: any repeat is one too many.
 SETTINGS = """[playing]
 poll = 2
 reading_speed = 10
 [playing.rounds]
+priority_2 = { times = 1, rest_minutes = 0 }
 priority_1 = { times = 1, rest_minutes = 60 }
 [speech]
 voices = ["espeak"]

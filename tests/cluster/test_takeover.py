@@ -115,6 +115,9 @@ async def test_while_the_database_is_away_warnings_stay_up_and_end_on_time(tmp_p
             ending = [await county.add_for(host, "tcp", SCREEN) for host in HOSTS]
             staying = await county.add_for("a", "tcp", Spot("modbus-led", area="420922101"))
             (pinned,) = await county.add("serial", Spot("modbus-led"))
+            untimed = Spot("modbus-relay", emulator_options={"timed": "false"})
+            (relay,) = await county.add("tcp", untimed)
+            (horn,) = await county.add("rtp", Spot("rtp", options={"amplifier": relay.device.id}))
             county.set_up()
             # For one host the server will be silent, and to the other it will refuse calls.
             tmp, a, b = county.tmp, county.host("a", database=cable.url), county.host("b")
@@ -122,12 +125,13 @@ async def test_while_the_database_is_away_warnings_stay_up_and_end_on_time(tmp_p
             await tmp.connected()
             await b.start()
             await county.balanced()
-            ends = int(time.time()) + 15
+            ends = int(time.time()) + 18
             assert await tmp.publish(alert_id="low", text="黄色") == 0
             high = {"text": "红色", "priority": 2, "ends": ends, "areas": ["420922100"]}
             assert await tmp.publish(alert_id="high", **high) == 0
             await showing("红色", *ending, pinned)
             await showing("黄色", staying)
+            await eventually(lambda: horn.emulator.playing and relay.emulator.on)
             cable.cut()
             server.crash()
 
@@ -135,6 +139,7 @@ async def test_while_the_database_is_away_warnings_stay_up_and_end_on_time(tmp_p
             await showing("", *ending)
             assert time.time() > ends
             await showing("黄色", pinned)
+            await eventually(lambda: not (horn.emulator.playing or relay.emulator.on))
             assert [county.changes[it.device.id][-2:] for it in ending] == [["红色", ""]] * 2
             assert (county.changes[staying.device.id], tmp.logins) == (["黄色"], 1)
             await eventually(lambda: not any(it.wire.hosts for it in (*ending, staying)))

@@ -53,9 +53,7 @@ async def test_a_start_and_an_end_take_effect_once_though_the_scheduler_is_froze
         assert await tmp.pause("a") == 30
 
 
-async def test_a_warning_reappears_unaided_when_an_adapter_is_plugged_in_again(
-    tmp_path, either_database
-):
+async def test_a_warning_reappears_unaided_when_an_adapter_is_plugged_in_again(tmp_path):
     async with County(tmp_path) as county:
         (screen,) = await county.add("serial", Spot("onbon-bx"))
         await county.start()

@@ -38,6 +38,8 @@ _SESSION = {
 class Session(psycopg.Connection[Any]):
     """TCP's own time-outs miss a server that is frozen, whose kernel still answers."""
 
+    # Seconds: as a rule, and until the next ping.
+    patience: float = PROMPTLY
     longest_silence: float = PROMPTLY
 
     def wait(self, gen: Generator[Any, Any, T], *args: Any, **kwargs: Any) -> T:
@@ -48,11 +50,11 @@ class Session(psycopg.Connection[Any]):
             raise psycopg.OperationalError(_("the server does not answer")) from None
 
     def ping(self) -> None:
-        usual, self.longest_silence = self.longest_silence, PROMPTLY
+        self.longest_silence = PROMPTLY
         try:
             self.execute("", prepare=False)
         finally:
-            self.longest_silence = usual
+            self.longest_silence = self.patience
 
     def configure(self, **settings: str) -> None:
         query = "SELECT set_config(n, v, false) FROM unnest(%s::text[], %s::text[]) AS s(n, v)"

@@ -76,7 +76,7 @@ class PostgresStore(Store):
         except BaseException:
             session.close()
             raise
-        session.longest_silence = self._patience + 1
+        session.patience = self._patience + 1
         return session
 
     def _check_schema(self, session: Session) -> None:

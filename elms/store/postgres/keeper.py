@@ -20,7 +20,6 @@ from sqlalchemy import Connection, text
 from sqlalchemy.exc import DBAPIError, SQLAlchemyError
 
 from elms.store import leases
-from elms.store.database import StoreError
 from elms.store.leases import Lease
 from elms.store.postgres import keys
 from elms.store.postgres.connection import PROMPTLY, Session, engine_of, reason_of
@@ -116,7 +115,7 @@ class Keeper:
 
     def _connect(self) -> Session:
         session, silence = self._store.connect(), f"{SILENCE * 1000:.0f}"
-        session.longest_silence = PROMPTLY
+        session.patience = PROMPTLY
         session.configure(idle_session_timeout=silence, idle_in_transaction_session_timeout=silence)
         return session
 
@@ -132,7 +131,7 @@ class Keeper:
                             log.info("Leases can be renewed again")
                         rounds, is_failing, self._failed_at = rounds + 1, False, -math.inf
                         self._nudge.wait(RENEW_EVERY)
-            except (SQLAlchemyError, StoreError) as error:
+            except Exception as error:  # whatever it is, this thread must not end
                 if not is_failing:
                     cause = error.orig if isinstance(error, DBAPIError) else error
                     log.warning("Leases cannot be renewed: %s", reason_of(cause))
