@@ -10,6 +10,7 @@ from pydantic_core import to_jsonable_python
 from drivers.screens.modbus_map import MapSettings
 from drivers.speakers.gdj089_station import StationSettings
 from elms.config import Settings, find_settings, load_settings
+from elms.config.seismic import FtpSettings, StreamSettings
 from elms.config.template import filled_template
 from elms.errors import ElmsError
 from tests.support.site import GATEWAY
@@ -155,6 +156,8 @@ SECTIONS = {
     name: model for name, it in Settings.model_fields.items() if (model := model_in(it.annotation))
 } | {
     "playing.rounds": type(Settings.model_fields["playing"].default.rounds),
+    "seismic.stream": StreamSettings,
+    "seismic.ftp": FtpSettings,
     "drivers.gdj089": StationSettings,
     "drivers.modbus-led": MapSettings,
 }

@@ -83,6 +83,9 @@ def _secrets(settings: Settings) -> set[str]:
     if path := settings.early_warning.licence_file:
         with suppress(ElmsError):
             found.add(read_text(path).strip())
+    if settings.seismic and (ftp := settings.seismic.ftp):
+        with suppress(ElmsError):
+            found.add(read_text(ftp.password_file).strip())
     for target in settings.quick_reports.targets:
         found.add(urlsplit(getattr(settings.quick_reports, target).url).query)
     if tmp := settings.platform:

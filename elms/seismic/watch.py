@@ -84,6 +84,7 @@ class Watch:
         for lane in self._live, self._late:
             if lane.fed_at is not None and abs(now - lane.fed_at) > self._settings.silent_seconds:
                 lane.finish()
+                lane.aligner.gaps += 1
         if (breaks := (self._live.aligner.gaps, self._live.aligner.overlaps)) != self._breaks:
             self._breaks, self._broken_at = breaks, now
 

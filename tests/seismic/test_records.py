@@ -126,5 +126,5 @@ def test_a_sensor_that_falls_silent_is_reported_and_its_event_ends(settings):
     watch, told = watched(settings, [(it, it.end / SECOND) for it in runs[:30] + runs[33:]])
     assert watch.silent(NOON + 19) == [] and watch.breaks(NOON + 19)
     watch.tick(NOON + 34)
-    assert watch.silent(NOON + 34) == NAMES
+    assert watch.silent(NOON + 34) == NAMES and watch.state(NOON + 34).gaps == 3 + 1
     assert told[-1][0].tremor == replace(told[-1][0].tremor, ended_at=NOON + 18)
