@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from sqlalchemy import Connection
 
 from elms.config import Settings
+from elms.model.role import Role
 from elms.store import Store, StoreError, alarms
 from elms.store.leases import at_host
 from elms.store.wake import Bell
@@ -30,6 +31,8 @@ class Site:
     only_devices: frozenset[str] | None = None
     # For a process that runs on several hosts at once: the one that its alarms are about.
     host: str = ""
+    # The process that this is, if it is one of the gateway's.
+    role: Role | None = None
     _logged: dict[str, str | None] = field(default_factory=dict, repr=False)
     _stored: dict[str, str | None] = field(default_factory=dict, repr=False)
 
@@ -52,7 +55,7 @@ class Site:
         if self.host:
             alarms.put(db, key, None, self.clock())  # from before the site was moved
             key, message = at_host(key, self.host), message and f"{self.host}: {message}"
-        alarms.put(db, key, message, self.clock())
+        alarms.put(db, key, message, self.clock(), self.role)
 
 
 async def keep_doing(step: Callable[[], Awaitable[float | None]], bell: Bell) -> None:

@@ -4,7 +4,7 @@ import asyncio
 import logging
 import os
 import signal
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import ExitStack, suppress
 from gettext import gettext as _
 from itertools import count
@@ -15,7 +15,7 @@ from elms.config import Settings
 from elms.config.seismic import require_extra
 from elms.model.role import Role
 from elms.site import Site
-from elms.store import StoreError, events, health
+from elms.store import StoreError, alarms, events, health
 from elms.store.opening import check_integrity, open_store
 from elms.supervisor import systemd
 from elms.supervisor.child import Child, Ending
@@ -100,6 +100,7 @@ class Supervisor:
         log.info("ELMS %s starts, with its data in %s", __version__, self._data)
         await self._forget_health(presence.last_seen(self._data))
         await self._note("start", __version__)
+        await self._clear_alarms_of(set(Role).difference(roles_of(self._site.settings)))
         async with asyncio.TaskGroup() as group:
             tasks = [group.create_task(self._keep_running(role)) for role in self._roles]
             tasks.append(group.create_task(self._show_life()))
@@ -117,6 +118,8 @@ class Supervisor:
     async def _keep_running(self, role: Role) -> None:
         loop, crashes = asyncio.get_running_loop(), 0
         while True:
+            if role is Role.PLAYOUT:  # they are about calls and links that ended with it
+                await self._clear_alarms_of([role])
             started_at = loop.time()
             ending = await self._run_once(role)
             if ending.has_lapsed:
@@ -187,6 +190,13 @@ class Supervisor:
         now = self._site.clock()
         with suppress(StoreError):
             await self._site.store.write(health.forget, min(since or now, now))
+
+    async def _clear_alarms_of(self, roles: Collection[Role]) -> None:
+        site = self._site
+        with suppress(StoreError):
+            await site.store.write(
+                alarms.clear_those_of, roles, site.clock(), site.host and f"@{site.host}"
+            )
 
     async def _note(self, action: str, detail: str = "") -> None:
         detail = " ".join(filter(None, [detail, self._site.host, *self._only]))

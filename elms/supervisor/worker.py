@@ -60,7 +60,7 @@ def main(role: Role) -> int:
 
 
 def _alone(role: Role, settings: Settings, patience: float) -> _Work:
-    site = Site(settings, Store(settings.gateway.data, patience))
+    site = Site(settings, Store(settings.gateway.data, patience), role=role)
     return asyncio.new_event_loop(), serve_of(role)(site)
 
 
@@ -73,10 +73,12 @@ def _in_cluster(role: Role, settings: Settings, patience: float) -> _Work:
     store = PostgresStore(gateway.data, gateway.server, patience)
     serve = serve_of(role)  # imported now, so that a standby is ready
     if role in _ON_EVERY_HOST:
-        return asyncio.new_event_loop(), serve(Site(settings, store, host=gateway.host_name))
+        return asyncio.new_event_loop(), serve(
+            Site(settings, store, host=gateway.host_name, role=role)
+        )
     sentry = Sentry()
     return asyncio.SelectorEventLoop(sentry), under_lease(
-        role, serve, sentry, Site(settings, store)
+        role, serve, sentry, Site(settings, store, role=role)
     )
 
 

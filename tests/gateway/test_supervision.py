@@ -4,6 +4,7 @@ import signal
 import socket
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -128,3 +129,15 @@ async def test_a_crash_loop_backs_off_and_raises_an_alarm(tmp_path, monkeypatch,
         running.cancel()
         assert caplog.text.count("exited with status 1") == 5
         assert [alarm.key for alarm in await store.read(alarms.raised)] == ["crashing-speech"]
+
+
+async def test_an_alarm_that_nobody_is_left_to_clear_is_cleared_at_the_start(tmp_path):
+    async with County(tmp_path) as county:
+        county.set_up()
+        owners = {"sms-modem": Role.SMS, "fight:dtu://1": Role.PLAYOUT}
+        for key, role in (owners | {"started-empty": None}).items():
+            await replace(county.site, role=role).alarm(key, "trouble")
+        await county.gateway.start()
+        left = {alarm.key for alarm in await county.site.store.read(alarms.raised)}
+    assert "started-empty" in left
+    assert not left & {"sms-modem", "fight:dtu://1"}
