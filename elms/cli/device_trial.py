@@ -169,7 +169,8 @@ def _sum_up(advised: "list[tuple[Outcome, str]]") -> None:
     passed = sum(outcome.passed for outcome, _advice in advised)
     summary = _("{passed} of {count} passed.").format(passed=passed, count=len(advised))
     restored = {outcome.restored for outcome, _advice in advised} - {None}
-    say(f"{summary} {_('The test has been taken off again.')}" if restored == {True} else summary)
+    taken_off = _("The test has been taken off again.")
+    say(f"{summary} {taken_off}" if restored == {True} else summary)
 
 
 def _as_object(outcome: "Outcome", advice: str) -> dict[str, object]:

@@ -29,7 +29,7 @@ def load_settings(path: Path) -> Settings:
         raise ElmsError(message.format(path=path))
     given = _parsed(path, read_text(path))
     if "path" in given:
-        raise ElmsError(f"{path}: path: {_('unknown setting')}")
+        raise ElmsError(f"{path}: path: " + _("unknown setting"))
     file = path.absolute()
     try:
         return Settings.model_validate(given | {"path": file}, context={"folder": file.parent})

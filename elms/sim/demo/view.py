@@ -86,7 +86,7 @@ class View:
         if playing != self._seen.get(device.id, ""):
             self._seen[device.id] = playing
             if not self._console.is_terminal:
-                self.comment(f"{device.address} ({device.driver}): {playing or _('idle')}")
+                self.comment(f"{device.address} ({device.driver}): " + (playing or _("idle")))
             self._redraw()
 
     def _print(self, line: str, style: str = "") -> None:
