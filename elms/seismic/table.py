@@ -18,7 +18,10 @@ _NAMES = {"东西": "ew", "南北": "ns", "竖直": "ud", "垂直": "ud"} | {it:
 _HEADING = re.compile(rf"#?({'|'.join(_NAMES)})(?:方?向)?(?:[(\[/](.*?)[)\]]?|(gal|m?g))?")
 _GAL = "", "gal", "cm/s2", "cm/s^2", "cm/s/s", "伽"
 _MISSING = "", "nan", "na", "n/a", "#n/a", "null", "none", "-", "--"
+# Thousands, set off in three ways.
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")
+_POINTED = re.compile(r"[+-]?[1-9]\d{0,2}(\.\d{3})+,\d*")
+_SPACED = re.compile(r"[+-]?[1-9]\d{0,2}( \d{3})+([.,]\d*)?")
 
 
 def read_table(path: Path) -> Floats:
@@ -30,8 +33,10 @@ def read_table(path: Path) -> Floats:
     _check_header(path, header)
     columns = [_columns(header.cells)[name][0] for name in COMPONENTS]
     rows = [_picked(path, row, header, columns) for row in body if row.cells != header.cells]
-    comma = _meaning_of_comma([cell for row in rows for cell in row.cells])
-    samples = np.array([[_number(path, row, cell, comma) for cell in row.cells] for row in rows])
+    if rows and all(cell.strip("()[]") in ("-", *_GAL) for cell in rows[0].cells):
+        del rows[0]  # of units
+    marks = _marks_in([cell for row in rows for cell in row.cells])
+    samples = np.array([[_number(path, row, cell, marks) for cell in row.cells] for row in rows])
     if not np.isfinite(samples).any():
         raise ElmsError(_("{path} holds no samples").format(path=path))
     return samples
@@ -79,18 +84,19 @@ def _picked(path: Path, row: Row, header: Row, columns: Sequence[int]) -> Row:
     return Row(row.line, [_plain(row.cells[at]) for at in columns])
 
 
-def _meaning_of_comma(cells: Sequence[str]) -> str:
-    """What to put in its place. It stays, and is refused, where the file leaves it in doubt."""
-    has_points = any("." in cell for cell in cells)
-    is_decimal = any("," in cell and not _GROUPED.fullmatch(cell) for cell in cells)
-    if has_points == is_decimal:
-        return ","
-    return "." if is_decimal else ""
+def _marks_in(cells: Sequence[str]) -> dict[int, int | None]:
+    """For `translate`. A comma stays, and is refused, where the file leaves its meaning in doubt."""
+    has_decimal_points = any("." in cell and not _POINTED.fullmatch(cell) for cell in cells)
+    has_decimal_commas = any("," in cell and not _GROUPED.fullmatch(cell) for cell in cells)
+    if has_decimal_points == has_decimal_commas:
+        return {}
+    return str.maketrans(",", ".", ".") if has_decimal_commas else str.maketrans("", "", ",")
 
 
-def _number(path: Path, row: Row, cell: str, comma: str) -> float:
+def _number(path: Path, row: Row, cell: str, marks: dict[int, int | None]) -> float:
+    digits = cell.replace(" ", "") if _SPACED.fullmatch(cell) else cell
     try:
-        return math.nan if cell in _MISSING else float(cell.replace(",", comma))
+        return math.nan if cell in _MISSING else float(digits.translate(marks))
     except ValueError:
         message = _("{cell} is not a number such as -12.5").format(cell=repr(cell[:30]))
         raise _wrong(path, row.line, message) from None

@@ -39,13 +39,15 @@ def replay(elms, tmp_path):
         table("E-W\tN-S\tU-D", "\t").encode("utf-16"),
         table("ew;ns;ud", ";", lambda it: it.replace(".", ",")),
         table(cell=lambda it: f'"{float(it):,.3f}"'),
+        table("ew;ns;ud", ";", lambda it: f"{float(it):,.3f}".translate({44: 46, 46: 44})),
+        table("ew,ns,ud\n(gal),gal,-", cell=lambda it: f"{float(it):,.3f}".replace(",", " ")),
     ],
-    ids=["plain", "gbk", "utf-16", "decimal commas", "thousands"],
+    ids=["plain", "gbk", "utf-16", "decimal commas", "thousands", "points", "units"],
 )
 def test_a_table_is_replayed_as_people_save_it(replay, data):
     found = replay(data, "--rate", 100, "--json").json
     (event,) = found["events"]
-    assert found["alarm"] and event["alarm_at"] == pytest.approx(3, abs=0.02)
+    assert found["alarm"] and event["alarm_at"] == 3.01
     assert event["peaks"]["ew"] == pytest.approx(1234.5, rel=0.01)
 
 
