@@ -1,7 +1,9 @@
 import pytest
 
+from elms.site import Site
+from elms.store.opening import open_store
 from tests.feeds.rig import Desk
-from tests.support.site import NOON, site_in
+from tests.support.site import NOON, settings_in
 
 
 class Clock:
@@ -14,6 +16,7 @@ class Clock:
 
 @pytest.fixture
 def desk(tmp_path):
-    desk = Desk(site_in(tmp_path, clock=Clock()))
+    settings = settings_in(tmp_path)
+    desk = Desk(Site(settings, open_store(settings.gateway.data, settings.gateway.server), Clock()))
     yield desk
     desk.site.store.close()

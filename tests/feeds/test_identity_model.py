@@ -95,7 +95,7 @@ def test_each_warning_is_in_force_once_and_for_as_long_as_the_model_says(desk, s
         clock.now, history, before = NOON, [], {}
         events = [
             Event(
-                [f"42092241600{run:02}{each}_2026071512000{number}" for number in range(3)],
+                [f"420922{run:07}{each}_2026071512000{number}" for number in range(3)],
                 sorted(NOON + chance.randrange(-9, 7) for _number in range(3)),
             )
             for each in range(2)

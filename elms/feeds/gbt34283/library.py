@@ -44,7 +44,8 @@ class Library:
     async def disconnect(self) -> None:
         if not self._is_astray:
             with suppress(ElmsError, TimeoutError):
-                await asyncio.wait_for(self.call("DSD_Disconnect"), _PARTING)
+                async with asyncio.timeout(_PARTING):
+                    await self.call("DSD_Disconnect")
 
 
 @asynccontextmanager

@@ -182,7 +182,8 @@ class Receiver:
                     busy.add(chore_id)
                     tasks.create_task(attempt(chore_id))
                 with suppress(TimeoutError):
-                    await asyncio.wait_for(news.wait(), 1)
+                    async with asyncio.timeout(1):  # wait_for can swallow a cancel before 3.12
+                        await news.wait()
 
     async def _attempt(
         self, backlog: Backlog, chore_id: int, do: Callable[[Chore], Awaitable[None]]
