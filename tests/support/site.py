@@ -54,8 +54,9 @@ def settings_in(folder, more=""):
 def site_in(folder, more="", clock=None):
     settings = settings_in(folder, more)
     store = open_store(settings.gateway.data, settings.gateway.server)
-    if store.is_shared and isinstance(asyncio.get_running_loop(), FakeTimeLoop):
-        _wake_by_pipes(store)
+    with suppress(RuntimeError):  # no loop is running
+        if store.is_shared and isinstance(asyncio.get_running_loop(), FakeTimeLoop):
+            _wake_by_pipes(store)
     return Site(settings, store, clock or WallClock())
 
 
