@@ -85,7 +85,7 @@ def _picked(path: Path, row: Row, header: Row, columns: Sequence[int]) -> Row:
 
 
 def _marks_in(cells: Sequence[str]) -> dict[int, int | None]:
-    """For `translate`. A comma stays, and is refused, where the file leaves its meaning in doubt."""
+    """For `translate`. A comma stays, and is refused, where the file leaves it in doubt."""
     has_decimal_points = any("." in cell and not _POINTED.fullmatch(cell) for cell in cells)
     has_decimal_commas = any("," in cell and not _GROUPED.fullmatch(cell) for cell in cells)
     if has_decimal_points == has_decimal_commas:

@@ -176,3 +176,15 @@ def test_one_record_from_the_far_future_does_not_blind_us():
     stray = Run(START * 2, 100, runs[0].samples, NAMES[0])
     found = tremors(*aligned([*runs[:30], stray, *runs[30:]])[1], gain=1000)
     assert [each.alarm_at - START / SECOND for each in found] == pytest.approx([15], abs=0.05)
+
+
+@pytest.mark.parametrize("rate", RATES)
+def test_9_10_on_a_table_that_builds_up_slowly(rate):
+    for hertz, ramp, gal in itertools.product([0.1, 0.2, 1, 20], [1, 5, 20], [38, 42]):
+        times = np.arange(45 * rate) / rate
+        swell = (1 - np.cos(np.pi * np.minimum(times / ramp, 1))) / 2
+        ground = rest(45, rate) + np.outer(
+            gal * swell * np.sin(2 * np.pi * hertz * times), [0, 0, 1]
+        )
+        (tremor,) = tremors(Run(0, rate, ground))
+        assert (tremor.alarm_at is not None) == (gal > 40), (hertz, ramp, tremor)
