@@ -78,7 +78,7 @@ def availability(spec: VoiceSpec) -> str | None:
 def missing_extra(engine: str) -> str | None:
     if all(find_spec(library) for library in ENGINES[engine].libraries):
         return None
-    message = _('needs the extra {extra}: run pip install ".[{extra}]" in the ELMS folder')
+    message = _('needs the extra {extra}: pip install ".[{extra}]", or install.sh --extras {extra}')
     return message.format(extra=ENGINES[engine].extra)
 
 

@@ -180,7 +180,7 @@ def _privacy(*paths: Path | None) -> Iterator[Finding]:
 
 def _gateway(seen: Overview) -> Iterator[Finding]:
     if seen.gateway is None:
-        yield Finding("gateway", "warning", _("it is stopped"), "elms run")
+        yield Finding("gateway", "warning", _("it is stopped"), "elms run / systemctl start elms")
     elif down := [role for role, pid in seen.gateway.processes.items() if pid is None]:
         message = _("{role} is down").format(role=", ".join(down))
         yield Finding("gateway", "fault", message, _("see logs/elms.log in the data folder"))

@@ -9,13 +9,13 @@ from pydantic import AfterValidator, Field, IPvAnyAddress, PlainValidator, model
 
 from drivers.links.address import split_host
 from elms.config.values import AnyCase, File, Integer, Number, OneOrMany, Section, plain
-from elms.errors import ElmsError
+from elms.errors import ElmsError, needs_extra
 from elms.model.device import Switch
 
 
 def require_extra() -> None:
     if not all(map(find_spec, ["scipy", "pymseed", "pyftpdlib"])):
-        raise ElmsError(_("the seismic alarm needs its extra: pip install 'elms[seismic]'"))
+        raise ElmsError(f"[seismic]: {needs_extra('seismic')}")
 
 
 def _address(value: object) -> tuple[str, int]:

@@ -108,4 +108,4 @@ def test_without_the_extra_nothing_imports_it_and_the_message_names_it(tmp_path,
     (tmp_path / "elms.toml").write_text(GATEWAY + SETTINGS)
     words = [sys.executable, "-c", WITHOUT_EXTRA, "--config", "elms.toml", *command.split()]
     done = subprocess.run(words, cwd=tmp_path, capture_output=True, text=True, timeout=60)
-    assert done.returncode == 1 and done.stderr.endswith("pip install 'elms[seismic]'\n")
+    assert done.returncode == 1 and "needs the extra seismic: " in done.stderr

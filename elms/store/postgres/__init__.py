@@ -1,10 +1,9 @@
 """The store on PostgreSQL. Nothing in here is imported by a site on SQLite."""
 
-from gettext import gettext as _
-
+from elms.errors import needs_extra
 from elms.store.database import StoreError
 
 try:
     import psycopg  # noqa: F401
 except ImportError:
-    raise StoreError(_("PostgreSQL needs an extra: pip install 'elms[postgres]'")) from None
+    raise StoreError(f"PostgreSQL: {needs_extra('postgres')}") from None
