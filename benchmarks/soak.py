@@ -20,7 +20,7 @@ from elms.sim.platform import NoAnswer
 SETTINGS = '[playing]\npoll = 2\n[speech]\nvoices = "espeak"\ncache_mb = 20\n'
 TOWNS = "420922100", "420922101", "420922102"
 ALERTS_A_SECOND = 2
-MOST_GROWTH = 0.05
+MOST_GROWTH = 0.03
 
 
 async def build(county):
@@ -78,7 +78,7 @@ async def soak(minutes):
                     samples[role].append(weigh(pid))
         assert county.gateway.pids == pids, "a process was restarted"
         assert "Traceback" not in county.gateway.output.read_text()
-    print(f"{published} alerts. Medians of each fifth of the run, of which the first warms up:")
+    print(f"{published} alerts. Medians of each fifth of the run, of which two fill the caches:")
     return all([is_flat(role, values) for role, values in samples.items()])  # noqa: C419
 
 
@@ -89,8 +89,8 @@ def is_flat(role, samples):
     print(
         f"{role:10} MB", *(f"{each:.1f}" for each in memory), "files", *files, "threads", *threads
     )
-    steady = files[-1] <= files[1] + 3 and threads[-1] <= threads[1] + 1
-    return steady and memory[-1] <= memory[1] * (1 + MOST_GROWTH)
+    steady = files[-1] <= files[2] + 3 and threads[-1] <= threads[2] + 1
+    return steady and memory[-1] <= memory[2] * (1 + MOST_GROWTH)
 
 
 def main():

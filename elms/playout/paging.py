@@ -6,8 +6,8 @@ from collections.abc import Callable, Hashable, Sequence
 from functools import lru_cache, partial
 
 from drivers.contract import Screen
+from drivers.text import TEXTS_REMEMBERED
 from elms.model.device import Device
-from elms.store.alerts import MOST_HELD
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +24,7 @@ class Paging:
     def for_screen(self, device: Device, screen: Screen) -> Paginate:
         kind = device.driver, screen.wiring.address.scheme, *device.driver_options.items()
         if kind not in self._by_kind:
-            self._by_kind[kind] = lru_cache(MOST_HELD)(partial(_pages, screen))
+            self._by_kind[kind] = lru_cache(TEXTS_REMEMBERED)(partial(_pages, screen))
         return self._by_kind[kind]
 
 

@@ -62,7 +62,10 @@ class ScreenPlayer(Player):
             self._account.expect(items)
             if self._is_counting != (bool(items) and items[0].priority >= IMMINENT):
                 self._change_carousel()
-            self._carousel.assign(tuple(filter(self._can_show, items)))
+            known = {item.key for item in self._carousel.items}
+            self._carousel.assign(
+                tuple(it for it in items if it.key in known or self._can_show(it))
+            )
             self._has_news = True
             set_urgency(self._screen, Urgency.WARNING)
             if not self._answering:
