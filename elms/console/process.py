@@ -5,16 +5,14 @@ import logging
 import os
 import socket
 import ssl
-from contextlib import AbstractContextManager, nullcontext
 from gettext import gettext as _
-
-import uvicorn
 
 from elms.config.sections import ConsoleSettings
 from elms.console.app import application, office_of
 from elms.console.visit import Office
 from elms.errors import ElmsError
 from elms.site import Site
+from elms.web import server_for
 
 log = logging.getLogger(__name__)
 
@@ -49,28 +47,8 @@ async def keep_serving(office: Office) -> None:
         await site.alarm(ALARM, None)  # the next start may have no console to clear it
 
 
-class _Server(uvicorn.Server):
-    def capture_signals(self) -> AbstractContextManager[None]:  # type: ignore[override]
-        """They are the worker's, which stops us by cancelling."""
-        return nullcontext()
-
-
 async def _answer(office: Office, listener: socket.socket, tls: ssl.SSLContext | None) -> None:
-    config = uvicorn.Config(
-        application(office),
-        interface="asgi3",
-        ws="none",
-        lifespan="off",
-        log_config=None,
-        log_level="error",
-        access_log=False,
-        proxy_headers=False,
-        server_header=False,
-        timeout_graceful_shutdown=2,
-    )
-    config.load()
-    config.ssl = tls
-    server = _Server(config)
+    server = server_for(application(office), tls)
     serving = asyncio.create_task(server.serve([listener]))
     try:
         await asyncio.shield(serving)

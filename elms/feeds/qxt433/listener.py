@@ -7,12 +7,9 @@ import logging
 import math
 import os
 import socket
-import ssl
 from collections.abc import Awaitable, Callable
-from contextlib import AbstractContextManager, nullcontext
 from gettext import gettext as _
 
-import uvicorn
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
@@ -22,6 +19,7 @@ from drivers.links.address import split_host
 from elms.config.feeds import Qxt433Settings
 from elms.errors import ElmsError
 from elms.feeds.qxt433 import credentials
+from elms.web import server_for
 
 log = logging.getLogger(__name__)
 
@@ -95,7 +93,7 @@ async def listen(door: Door) -> None:
     files = settings.cert, settings.key, settings.caller_ca, settings.token_file
     edition = credentials.edition(*files)
     tls, door.bearer = credentials.server_context(settings), credentials.bearer(settings)
-    server = _Server(_config(door, tls))
+    server = server_for(door, tls, http=_caller_class(door))
     with _bound(settings) as listener:
         serving = asyncio.create_task(server.serve([listener]))
         log.info("QX/T 433: listening on %s", settings.listen)
@@ -117,31 +115,6 @@ def _are_fit(settings: Qxt433Settings) -> bool:
         log.error("QX/T 433: the old credentials go on serving: %s", error)
         return False
     return True
-
-
-class _Server(uvicorn.Server):
-    def capture_signals(self) -> AbstractContextManager[None]:  # type: ignore[override]
-        """They are the worker's, which stops us by cancelling."""
-        return nullcontext()
-
-
-def _config(door: Door, tls: ssl.SSLContext) -> uvicorn.Config:
-    config = uvicorn.Config(
-        door,
-        http=_caller_class(door),
-        interface="asgi3",
-        ws="none",
-        lifespan="off",
-        log_config=None,
-        log_level="error",
-        access_log=False,
-        proxy_headers=False,
-        server_header=False,
-        timeout_graceful_shutdown=2,
-    )
-    config.load()
-    config.ssl = tls
-    return config
 
 
 def _caller_class(door: Door) -> type[H11Protocol]:
