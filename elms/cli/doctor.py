@@ -60,6 +60,8 @@ def _print(findings: "list[Finding]") -> None:
         "settings": _("Settings"),
         "qxt433": "QX/T 433",
         "gbt34283": "GB/T 34283",
+        "earthquakes": _("Earthquakes"),
+        "sms": _("SMS"),
         "platform": _("TMP"),
         "keys": _("Keys"),
         "database": _("Database"),
@@ -76,7 +78,7 @@ def _print(findings: "list[Finding]") -> None:
     }
     rows = []
     for each in findings:
-        rows.append((levels[each.level], topics[each.topic], each.message))
+        rows.append((levels[each.level], topics.get(each.topic, each.topic), each.message))
         rows += [("", "", f"-> {each.remedy}")] if each.remedy else []
     print_table(rows[0], rows[1:])
     counts = {level: sum(each.level == level for each in findings) for level in levels}

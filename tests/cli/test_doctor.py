@@ -102,3 +102,9 @@ def test_a_bundle_has_logs_and_state_and_no_secret(elms, authority):
     assert "a slip" in whole and "0201000001" in whole and "client.key" in whole
     for each in secret, "T0KEN", "IVIVIV", "OLDSECRET", "C0DEC0DE", "PRIVATE KEY":
         assert each not in whole
+
+
+def test_findings_on_the_optional_parts_are_printed_too(elms):
+    add_settings('[early_warning]\nregistry = "http://127.0.0.1:1/"\nlicence_file = "gone.txt"\n')
+    add_settings('owner = "县应急局"\n')
+    assert "cannot read the licence" in elms("doctor", status=1).out
