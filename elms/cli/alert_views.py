@@ -150,7 +150,8 @@ def _state(progress: Progress) -> str:
 
 def _area(alert: Alert) -> str:
     area = alert.area
-    outlines = [_("outlines: {count}").format(count=len(area.polygons))] if area.polygons else []
+    shapes = len(area.polygons) + len(area.circles)
+    outlines = [_("outlines: {count}").format(count=shapes)] if shapes else []
     return shortened(", ".join([*area.codes, *outlines, *area.device_ids]), 200)
 
 

@@ -64,7 +64,8 @@ def send(site: Site, draft: Draft, actor: str, series: str = "op") -> Record:
 def control(site: Site, alert_id: str, order: Control, actor: str) -> Record:
     now = site.clock()
     with site.store.writing() as db:
-        alert = progress.known(db, alert_id).alert
+        record = progress.known(db, alert_id)
+        alert, alert_id = record.alert, record.id
         # A copy of TMP's alert is compared with this revoke by TMP's clock.
         is_theirs = alert and alert.source is Source.PLATFORM
         sent_at = now + (facts.CLOCK_OFFSET.get(db) if is_theirs else 0)

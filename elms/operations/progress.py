@@ -16,7 +16,7 @@ from elms.model.playlist import Entry
 from elms.model.role import Role
 from elms.operations.overview import current_health, is_running
 from elms.site import Site
-from elms.store import alerts, deliveries, devices, events, history, playlists, tallies
+from elms.store import alerts, bulletins, deliveries, devices, events, history, playlists, tallies
 from elms.store.events import Event
 from elms.store.history import StatusChange
 
@@ -115,14 +115,16 @@ def story(site: Site, alert_id: str) -> Story:
     with site.store.reading() as db:
         record = known(db, alert_id)
         (progress,) = of(site, db, [record])
-        happened = events.latest(db, alert_id)[::-1]
+        happened = events.latest(db, record.id)[::-1]
         ends = [each.at for each in happened if each.action in ("revoke", "expire")]
         until = ends[-1] if ends and not record.is_held else site.clock()
         return Story(progress, happened, _recipients(site, db, record, until))
 
 
 def known(db: Connection, alert_id: str) -> Record:
-    record = alerts.get(db, alert_id) if alert_id.isprintable() else None
+    record = (
+        alerts.get(db, bulletins.alert_id_for(db, alert_id)) if alert_id.isprintable() else None
+    )
     if record is None or record.alert is None:
         raise ElmsError(_("there is no alert {id}").format(id=alert_id))
     return record

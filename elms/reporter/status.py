@@ -11,7 +11,7 @@ from elms.formats.qxt625.writing import status_bag
 from elms.model.alert import AlertKey
 from elms.model.delivery import Health
 from elms.model.device import Device, DeviceStatus
-from elms.store import Store, alerts, devices, facts, health, outbox
+from elms.store import Store, alerts, copies, devices, facts, health, outbox
 from elms.store.outbox import Report
 from elms.store.statements import in_batches
 
@@ -83,7 +83,7 @@ def _versions(db: Connection) -> tuple[int, tuple[int, int]]:
 
 def _reports(db: Connection, states: Sequence[_Told]) -> list[Report]:
     records = alerts.get_many(db, {key.id for each in states for key in each.playing})
-    known = {record.key: record.alert for record in records.values() if record.alert}
+    known = {it.key: it.alert for it in copies.as_tmp_knows(db, records.values()) if it.alert}
     return [
         Report(
             f"status {device.id}",

@@ -1,15 +1,17 @@
 """Fetching the audio that a warning names in alertFile, from the hosts that may be asked."""
 
+import hashlib
 import mimetypes
 import ssl
 import time
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from http.client import HTTPConnection, HTTPException, HTTPResponse, HTTPSConnection
 from urllib.parse import quote, urljoin, urlsplit
 
 from elms.config import Settings
 from elms.config.sections import MEGABYTE
+from elms.model.attachment import Attachment
 from tts import audio
 from tts.audio import AudioError, Pcm
 
@@ -25,15 +27,17 @@ class NotFetched(Exception):
     """The warning is to be spoken from its text."""
 
 
-def fetch_audio(urls: Sequence[str], settings: Settings) -> list[Pcm]:
+def fetch_audio(
+    urls: Sequence[str], settings: Settings, enclosed: Mapping[str, bytes] | None = None
+) -> list[Pcm]:
     """All that may be audio, or nothing: half a warning is not the warning."""
-    wanted = [url for url in urls if _may_be_audio(url)]
+    wanted = [each for each in map(Attachment.parse, urls) if _may_be_audio(each.url)]
     if not 1 <= len(wanted) <= MOST_FILES:
         raise NotFetched(f"it names {len(wanted)} audio files, not 1 to {MOST_FILES}")
     limits = settings.alert_file
     deadline = time.monotonic() + limits.timeout
     try:
-        files = (_download(url, settings, deadline) for url in wanted)
+        files = (_content(each, enclosed or {}, settings, deadline) for each in wanted)
         sounds = [audio.decode(file, max_seconds=limits.max_seconds) for file in files]
     except (OSError, HTTPException, ValueError, AudioError) as error:
         raise NotFetched(str(error) or type(error).__name__) from None
@@ -48,6 +52,15 @@ def _may_be_audio(url: str) -> bool:
     kind, _encoding = mimetypes.guess_type(url.partition("?")[0].rpartition("/")[2])
     # An unknown ending, or a script's, may well serve audio.
     return kind is None or not kind.startswith(("image/", "video/", "application/pdf"))
+
+
+def _content(
+    file: Attachment, enclosed: Mapping[str, bytes], settings: Settings, deadline: float
+) -> bytes:
+    content = _download(file.url, settings, deadline) if file.url else enclosed.get(file.sha1, b"")
+    if file.sha1 and hashlib.sha1(content, usedforsecurity=False).hexdigest() != file.sha1:
+        raise NotFetched("its SHA-1 does not match")
+    return content
 
 
 def _download(url: str, settings: Settings, deadline: float) -> bytes:

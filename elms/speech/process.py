@@ -19,7 +19,7 @@ from elms.speech.alert_file import NotFetched, fetch_audio
 from elms.speech.jobs import Job
 from elms.speech.studio import Studio
 from elms.speech.wording import load_lexicon, words_for
-from elms.store import audio_files, facts, playlists, recordings
+from elms.store import attachments, audio_files, facts, playlists, recordings
 from elms.store.wake import Bell
 from tts import clauses
 from tts.lexicon import Lexicon
@@ -87,8 +87,8 @@ class Desk:
             log.exception("The text of %s cannot be put into words", item.key.id)
             parts = []
         trouble = "" if parts else _("there is nothing in the text that can be spoken")
-        attachments = None if item.audio_urls else ()
-        job = Job(item, Recording(key, tuple(map(Clause, parts)), attachments, trouble))
+        files = None if item.audio_urls else ()
+        job = Job(item, Recording(key, tuple(map(Clause, parts)), files, trouble))
         if item.audio_urls:
             self._tasks.create_task(self._attach(job))
         return job
@@ -98,7 +98,10 @@ class Desk:
         try:
             async with asyncio.timeout(settings.alert_file.timeout):
                 urls = job.item.audio_urls
-                sounds = await loop.run_in_executor(self._downloads, fetch_audio, urls, settings)
+                enclosed = await self._site.store.read(attachments.named_in, urls)
+                sounds = await loop.run_in_executor(
+                    self._downloads, fetch_audio, urls, settings, enclosed
+                )
             files = await self._studio.keep(job, sounds)
         except Exception as error:
             reason = "it did not arrive in time" if isinstance(error, TimeoutError) else error

@@ -5,8 +5,9 @@ import asyncio
 from lxml import etree
 
 from elms.feeds.gbt34283.papers import Papers
-from elms.model.alert import Source
+from elms.model.alert import Control, Source
 from elms.model.device import DeviceType
+from elms.operations import actions, progress
 from elms.store import chores
 from tests.feeds.rig import FIRST, Desk, cancel, fields, info, message, oasis
 from tests.support.county import County
@@ -71,3 +72,18 @@ async def test_each_place_gets_its_own_block_and_the_message_gets_one_report(tmp
         await asyncio.sleep(20)
         assert [each.history for each in screens] == [["甲"], ["乙"], []]
         assert files(desk) == [("2", "2", "0", "00")]
+
+
+async def test_status_reports_and_commands_go_by_tmps_own_id(tmp_path):
+    county = County(tmp_path)
+    desk, screen = Desk(county.site), county.add()
+    async with county.running("reporter"):
+        desk.take(message())
+        desk.publish()
+        await asyncio.sleep(15)
+        (status,) = county.take_reports("32020")
+        assert status.findtext("messages/message/alertId") == f"0001{FIRST}"
+        assert progress.story(county.site, f"0001{FIRST}").progress.confirmed == 1
+        actions.control(county.site, f"0001{FIRST}", Control.REVOKE, "test")
+        await asyncio.sleep(3)
+        assert not screen.playing

@@ -1,3 +1,5 @@
+import base64
+import hashlib
 import io
 import ssl
 import threading
@@ -12,6 +14,7 @@ from elms.model.alert import Status
 from elms.sim.certificates import make_certificates
 from elms.speech.alert_file import NotFetched, fetch_audio
 from elms.speech.studio import Studio
+from tests.feeds.rig import Desk, message
 from tests.support.county import County
 from tests.support.ear import add_ear
 from tests.support.site import settings_in
@@ -181,3 +184,22 @@ async def test_a_failure_falls_back_to_the_text_and_says_why(tmp_path, monkeypat
         await sleep(15)
         assert county.confirmed(ear)
     assert "not its alertFile: the server answered 404" in caplog.text
+
+
+def test_a_file_with_a_digest_must_match_it(tmp_path, server):
+    settings, sha1 = settings_in(tmp_path, ALLOWED), hashlib.sha1(FILES["/a.wav"]).hexdigest()
+    assert fetch_audio([f"sha1:{sha1}:{server.url}/a.wav"], settings)
+    with pytest.raises(NotFetched, match="SHA-1"):
+        fetch_audio([f"sha1:{sha1}:{server.url}/hron"], settings)
+    with pytest.raises(NotFetched, match="not among"):
+        fetch_audio([f"sha1:{sha1}:{server.url}/a.wav"], settings_in(tmp_path))
+
+
+async def test_audio_inside_a_cap_message_is_played(tmp_path, monkeypatch):
+    county, content = County(tmp_path), base64.b64encode(FILES["/a.wav"]).decode()
+    ear = add_ear(county, monkeypatch, 1)
+    inside = f"<resource><mimeType>audio/wav</mimeType><derefUri>{content}</derefUri></resource>"
+    async with county.running("speech"):
+        Desk(county.site).take(message(resources=inside))
+        await sleep(15)
+    assert len(ear.samples()[-1]) == 3 * RATE
