@@ -7,6 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 
 from drivers.contract import Relay
+from drivers.errors import DeviceFault, Unsupported
 from drivers.links.turns import Urgency
 from elms.model.delivery import Delivery
 from elms.model.device import Device
@@ -175,14 +176,22 @@ class RelayPlayer(Player):
     async def _switch(self) -> None:
         hold, now = min(_HOLD, self._relay.longest_hold) or None, monotonic()
         renewed = list(self._users) if now >= self._renew_at else []
+        faults: list[Exception] = []
         for channel in sorted({*self._wrong(), *renewed}, key=self._place_in_line):
             on, since = self._is_wanted(channel), self._on_since.get(channel)
             if not (on and self._is_on[channel]):
                 self._forget([channel])
-            await self._relay.switch(channel, on, hold=hold if self._is_timed(channel) else None)
+            timer = hold if self._is_timed(channel) else None
+            try:
+                await self._relay.switch(channel, on, hold=timer)
+            except (DeviceFault, Unsupported) as fault:
+                faults.append(fault)  # one bad channel must not hold the others as they are
+                continue
             self._is_on[channel] = on
             if on:
                 self._on_since[channel] = monotonic() if since is None else since
+        if faults:
+            raise faults[0]
         if not self._users:
             self._renew_at = math.inf
         elif renewed or self._renew_at == math.inf:

@@ -212,3 +212,29 @@ async def test_a_stuck_relay_does_not_make_it_speak_for_ever(tmp_path):
         await sleep(280)
         assert not county.confirmed(chip)
     assert len(said(chip)) <= 4
+
+
+async def test_a_stuck_channel_does_not_keep_the_others_on(tmp_path):
+    county = County(tmp_path, ROUNDS)
+    relay = county.add("modbus-relay", emulator={"timed": "false"})
+    board = relay.device.id
+    county.add("syn6658", options={"zone": f"{board}:1", "amplifier": f"{board}:2"})
+    async with county.running("speech"):
+        county.publish(text=LONG)
+        await sleep(5)
+        relay.stuck.add(1)
+        county.order("revoke")
+        await sleep(60)
+        assert relay.on == {1}
+
+
+async def test_a_stuck_channel_does_not_silence_another_loudspeaker(tmp_path):
+    county = County(tmp_path, ROUNDS)
+    relay, chip = with_amplifier(county)
+    county.add("syn6658", areas=("420921",), options={"amplifier": f"{relay.device.id}:1"})
+    relay.on.add(1)
+    relay.stuck.add(1)
+    async with county.running("speech"):
+        county.publish(text=LONG)
+        await sleep(8)
+        assert (chip.playing, relay.on) == (LONG, {1, 2})
