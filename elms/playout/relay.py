@@ -109,7 +109,9 @@ class RelayPlayer(Player):
 
     async def attend(self) -> None:
         """Never raises: see `error`."""
-        set_urgency(self._relay, Urgency.WARNING if self._wrong() or self._users else Urgency.POLL)
+        # A dead board is always wrong, and a few of them would keep their bus to themselves.
+        is_pressing = self._users or (self._wrong() and (self._latched or not self._polls.failing))
+        set_urgency(self._relay, Urgency.WARNING if is_pressing else Urgency.POLL)
         async with self._busy:
             try:
                 if not self._polls.failing:

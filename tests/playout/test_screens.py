@@ -301,3 +301,17 @@ async def test_a_device_that_cannot_be_driven_fails_alone(tmp_path):
         await sleep(1)
         assert county.confirmed(screen)
         assert "unknown driver" in county.read(health.every)[broken.id].trouble
+
+
+async def test_dead_relay_boards_do_not_stop_the_pages_on_their_bus(tmp_path):
+    county = County(tmp_path)
+    screen = county.add("modbus-led", link=BUS, unit=1)
+    for unit in 2, 3, 4:
+        relay = county.add("modbus-relay", link=BUS, unit=unit)
+        relay.faults.silent = True
+        county.add("syn6658", areas=("420921",), options={"amplifier": relay.device.id})
+    async with county.running():
+        await sleep(30)
+        county.publish(text=LONG)
+        await sleep(300)
+        assert county.confirmed(screen)
