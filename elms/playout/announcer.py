@@ -116,6 +116,9 @@ class Announcer(Player):
         speaking = await self._unless(speech, lambda: self._must_stop(item, listeners))
         if speaking.cancelled():
             await self._silence()
+            if self._may_be_sounding:
+                for listener in listeners:
+                    listener.polls.hasten()  # each check tries again to stop it
         elif isinstance(error := speaking.exception(), Exception):
             for listener in listeners:
                 listener.failed_to_play(item, error)

@@ -238,3 +238,17 @@ async def test_a_stuck_channel_does_not_silence_another_loudspeaker(tmp_path):
         county.publish(text=LONG)
         await sleep(8)
         assert (chip.playing, relay.on) == (LONG, {1, 2})
+
+
+async def test_a_stop_that_is_lost_is_sent_again(tmp_path):
+    county = County(tmp_path)
+    chip = county.add("syn6658")
+    async with county.running("speech"):
+        county.publish(text=LONG)
+        await sleep(2)
+        chip.faults.silent = True
+        county.order("revoke")
+        await sleep(0.5)
+        chip.faults.silent = False
+        await sleep(5)
+        assert chip.playing == ""
