@@ -73,6 +73,7 @@ class Announcer(Player):
                     self.spoke_until = math.inf
                     await self._announce(item)
                     self.spoke_until = monotonic()
+                    self._nap.wake()  # the amplifiers must not stay on through the nap
                 else:
                     self._amplifiers.switch_off()
                 await self._check_those_due()

@@ -252,3 +252,15 @@ async def test_a_stop_that_is_lost_is_sent_again(tmp_path):
         chip.faults.silent = False
         await sleep(5)
         assert chip.playing == ""
+
+
+async def test_the_amplifier_is_off_while_there_is_nothing_to_say(tmp_path):
+    county = County(tmp_path)
+    relay, _chip = with_amplifier(county)
+    async with county.running("speech"):
+        county.publish(text="……")
+        seconds_on = 0
+        for _second in range(300):
+            await sleep(1)
+            seconds_on += bool(relay.on)
+    assert seconds_on < 40
