@@ -92,8 +92,13 @@ class Announcer(Player):
     def _next_item(self) -> Item | None:
         if soonest := self._soonest_shaking():
             return soonest.item
-        due = (member.rounds.next_item(monotonic()) for member in self._members.values())
-        return max(filter(None, due), key=lambda item: item.rank, default=None)
+        # As within one zone: what has not been heard goes first, and the rest take turns.
+        due = [
+            (-member.rounds.played_at(item.key), item)
+            for member in self._members.values()
+            if (item := member.rounds.next_item(monotonic()))
+        ]
+        return max(due, key=lambda each: (each[0], each[1].rank))[1] if due else None
 
     def _soonest_shaking(self) -> Countdown | None:
         """Among those that have yet to be announced, and are still being counted down to."""

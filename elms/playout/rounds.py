@@ -55,6 +55,9 @@ class Rounds:
     def is_due(self, key: AlertKey, now: float) -> bool:
         return key in self._progress and self._due_at(self._progress[key]) <= now
 
+    def played_at(self, key: AlertKey) -> float:
+        return self._progress[key].played_at
+
     def new_items(self, now: float) -> list[Item]:
         return [each.item for each in self._due(now) if not each.plays]
 

@@ -1,6 +1,7 @@
 from asyncio import sleep
 
 import numpy as np
+import pytest
 
 from elms.model.device import DeviceStatus
 from tests.support.county import County
@@ -101,3 +102,19 @@ async def test_only_the_zones_that_are_warned_are_opened(tmp_path, monkeypatch):
     assert "2 8" in relay.history
     assert not any("1 2" in state for state in relay.history)
     assert relay.on == set()
+
+
+@pytest.mark.parametrize("priority", [2, 1])
+async def test_a_zone_that_never_rests_starves_no_other(tmp_path, monkeypatch, priority):
+    county = County(tmp_path, "[playing.rounds]\npriority_2 = { times = 1, rest_minutes = 0 }\n")
+    _first, second = (
+        add_ear(county, monkeypatch, number, GROUP, areas=(f"42092210{number}",))
+        for number in (1, 2)
+    )
+    async with county.running("speech"):
+        county.publish("a", text=RAIN, codes=["420922101"], priority=2)
+        await sleep(20)
+        county.publish("b", text=RAIN * 2, codes=["420922102"], priority=priority)
+        await sleep(120)
+        assert county.confirmed(second, "b")
+        assert county.delivery(second, "b").plays > 1
