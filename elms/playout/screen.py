@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from gettext import gettext as _
 
 from drivers.contract import Level, Page, Screen
@@ -187,7 +188,15 @@ class ScreenPlayer(Player):
         except Exception as refusal:
             self._account.settle(item.key, refusal)
             self._carousel.skip()
+            await self._clear_what_has_ended()
             raise
+
+    async def _clear_what_has_ended(self) -> None:
+        """It would stay up for as long as the text that should replace it is refused."""
+        if self.on_air and all(item.key != self.on_air[0].key for item in self._items):
+            with suppress(Exception):  # the refusal says what is wrong
+                await self._screen.clear()
+                self.on_air = ()
 
     def _conclude(self) -> None:
         if self._fault:

@@ -4,6 +4,8 @@ from dataclasses import replace
 
 import pytest
 
+from drivers.errors import DeviceFault
+from drivers.registry import driver_class
 from elms.model.alert import GENERAL
 from elms.model.device import DeviceStatus
 from elms.store import StoreError, devices, health
@@ -315,3 +317,20 @@ async def test_dead_relay_boards_do_not_stop_the_pages_on_their_bus(tmp_path):
         county.publish(text=LONG)
         await sleep(300)
         assert county.confirmed(screen)
+
+
+async def test_a_revoked_text_goes_even_if_the_next_is_refused(tmp_path, monkeypatch):
+    async def refuse(_screen, _page):
+        raise DeviceFault("its memory is full")
+
+    county = County(tmp_path)
+    screen = county.add()
+    async with county.running():
+        county.publish()
+        await sleep(5)
+        monkeypatch.setattr(driver_class("onbon-bx"), "show", refuse)
+        county.publish("b")
+        await sleep(5)
+        county.order("revoke")
+        await sleep(5)
+        assert (screen.playing, county.confirmed(screen, "b")) == ("", False)
