@@ -51,6 +51,8 @@ class Scheduler:
         store, now = self._site.store, self._site.clock()
         if news := await store.read(self._news, now):
             basis, records = news
+            if now < self._holds[0]:
+                self._saved = set()  # the clock was set back, and no count must wait for it
             quiet_hours = self._site.settings.playing.quiet_hours
             planned = plan(records, self._targeting, quiet_hours, basis.tmp_offset, now)
             await store.write(self._save, planned, basis, now)

@@ -139,3 +139,14 @@ async def test_a_device_that_nobody_watches_is_reported_as_unknown(tmp_path):
         county.write(health.forget, county.clock())
         await sleep(40)
         assert statuses(county) == {"1": ("5", "")}
+
+
+async def test_a_count_does_not_wait_for_a_clock_that_is_set_back(tmp_path):
+    county = County(tmp_path)
+    county.add("syn6658")
+    async with county.running("reporter", "speech"):
+        county.publish(text="暴雨来了，请立即转移。", device_types=(DeviceType.SPEAKER,))
+        await sleep(1)
+        county.clock.set(county.clock() - 3600)
+        await sleep(20)
+        assert counts(county) == ["a 0102 1 1 0"]
