@@ -99,6 +99,8 @@ class RelayPlayer(Player):
         self._polls.close()
         self._users.clear()
         try:
+            with suppress(Exception):  # one lost frame must not leave an amplifier on
+                await self._switch()
             await self._switch()
         finally:
             await self._relay.close()

@@ -55,7 +55,7 @@ class Scheduler:
                 self._saved = set()  # the clock was set back, and no count must wait for it
             quiet_hours = self._site.settings.playing.quiet_hours
             planned = plan(records, self._targeting, quiet_hours, basis.tmp_offset, now)
-            await store.write(self._save, planned, basis, now)
+            await store.write(self._save, planned, records, basis, now)
             self._basis, self._holds = basis, (now, planned.good_until)
             self._saved = set(planned.audiences)
             when = in_beijing(planned.good_until)
@@ -74,7 +74,9 @@ class Scheduler:
             self._targeting = Targeting(fleet[1], self._site.settings.playing)
         return basis, alerts.still_open(db)
 
-    def _save(self, db: Connection, planned: Plan, basis: _Basis, now: float) -> None:
+    def _save(
+        self, db: Connection, planned: Plan, records: list[Record], basis: _Basis, now: float
+    ) -> None:
         is_current = facts.ALERTS_VERSION.get(db) == basis.alerts_version
         playlists.replace(db, planned.playlists)
         for audience in planned.audiences:
@@ -82,7 +84,10 @@ class Scheduler:
                 tallies.save(db, audience, now)
         for key in planned.started:
             alerts.mark_started(db, key)
+        judged = {} if is_current else {record.key: record for record in records}
         for key in planned.ended:
+            if judged and alerts.get(db, key.id) != judged[key]:
+                continue  # it may have been given longer, under the same revision
             alerts.mark_expired(db, key, now)
             alerts.mark_closed(db, key)
         # The marks count as changes too, but the playlists allow for them already.

@@ -1,4 +1,4 @@
-from asyncio import sleep
+from asyncio import get_running_loop, sleep
 
 from elms.model.alert import GENERAL
 from elms.model.device import DeviceStatus
@@ -264,3 +264,15 @@ async def test_the_amplifier_is_off_while_there_is_nothing_to_say(tmp_path):
             await sleep(1)
             seconds_on += bool(relay.on)
     assert seconds_on < 40
+
+
+async def test_one_lost_frame_at_a_stop_leaves_no_amplifier_on(tmp_path):
+    county = County(tmp_path)
+    relay = county.add("modbus-relay", emulator={"timed": "false"}, options={"timeout": "0.5"})
+    county.add("syn6658", options={"amplifier": relay.device.id})
+    async with county.running("speech"):
+        county.publish(text=LONG)
+        await sleep(5)
+        relay.faults.silent = True
+        get_running_loop().call_later(0.1, setattr, relay.faults, "silent", False)
+    assert relay.on == set()
