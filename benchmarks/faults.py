@@ -33,7 +33,7 @@ priority_1 = {{ times = 1, rest_minutes = 0 }}
 priority_0 = {{ times = 1, rest_minutes = 0 }}
 """
 COUNTY, TOWNS = "420922", ("420922100", "420922101")
-FAULTS_IN_A_ROW, MOST_HELD = 8, 3
+FAULTS_IN_A_ROW, MOST_HELD = 12, 3
 # So that a chip says the very text that a screen shows.
 SYLLABLES = "东南西北山河湖海风雨"
 

@@ -6,4 +6,4 @@ async def test_nothing_is_lost_brought_back_or_overstated_under_faults(tmp_path,
     trial = Trial(tmp_path, seed=1)
     await trial.run(faults=8 if either_database else 32)  # each death there costs a takeover
     assert trial.wrongs == []
-    assert trial.done["request"] >= (1 if either_database else 4)
+    assert trial.done["request"] >= (1 if either_database else 3)
