@@ -78,8 +78,8 @@ async def delays(texts, options):
         ]
         microphones = [Microphone(unit) for unit in units]
         await county.start(settings_for(options.kokoro))
-        await asyncio.sleep(20)  # for the voice to load, as it has long before any warning
-        for number, text in enumerate(texts[::2]):
+        await asyncio.sleep(15)  # for the voice to load, as it has long before any warning
+        for number, text in enumerate(texts[::4]):
             for cache in "cold", "warm":
                 await one_play(county, microphones, f"{number}{cache}", text, cache, times)
         voice = (await county.site.store.read(facts.SPEAKING.get)).voice

@@ -150,12 +150,12 @@ async def horns():
 
 
 async def idle():
-    async with rig(screens=1000) as (county, _fleet):
+    async with rig(screens=900, horns=100) as (county, _fleet):
         before = cpu_seconds(county)
         await asyncio.sleep(60)
         share = (cpu_seconds(county) - before) / 60
         memory = [round(megabytes(pid)) for pid in family(county.gateway.process.pid)]
-    print(f"idle, 1,000 screens: {share:.1%} of a core, {sum(memory)} MB {memory}")
+    print(f"idle, 1,000 devices: {share:.1%} of a core, {sum(memory)} MB {memory}")
     print(f"start to first heartbeat answered: {county.seconds_to_log_in:.1f} s")
 
 
@@ -167,8 +167,8 @@ async def bus():
             dead.emulator.faults.silent, line, ratios = True, dead.wire.bus, []
             await county.start()
             await until(lambda: len(county.tmp.devices) == 8)
-            for number in range(20):
-                await asyncio.sleep(1.1 + number / 10)
+            for number in range(9):
+                await asyncio.sleep(1.1 + number / 3)
                 began, carried = time.monotonic(), line.bytes_carried
                 await county.tmp.publish(alert_id=(key := next(ids)), text=TEXT, mode="led")
                 await until(
