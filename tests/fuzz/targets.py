@@ -1,11 +1,9 @@
 """Every parser of ours, as a function of bytes. It may refuse them, in the one way that it says."""
 
-import asyncio
 import base64
 import hashlib
 import io
 import re
-import tempfile
 import tomllib
 import zipfile
 from contextlib import suppress
@@ -16,18 +14,13 @@ from pathlib import Path
 
 from pydantic import TypeAdapter
 
-from drivers.emulators.bus import Bus
-from drivers.emulators.sms_modem import SmsModem
-from drivers.errors import DeviceError, WiringError
+from drivers.errors import WiringError
 from drivers.links import modems
-from drivers.links.address import Address
 from drivers.links.dial_in import DialInSettings
 from drivers.links.pool import Links
 from drivers.links.sieve import Sieve
 from drivers.registry import driver_class, driver_names
 from drivers.screens import onbon_frames
-from drivers.sms import pdu
-from drivers.sms.modem import Modem
 from drivers.speakers import chip_frames
 from drivers.speakers import gdj089_packets as gd
 from drivers.speakers.gdj089_signing import read_key
@@ -35,58 +28,31 @@ from drivers.speakers.gdj089_terminal import Broadcast, Terminal
 from elms.config import load_settings
 from elms.errors import ElmsError
 from elms.fleet import build_driver, check_fleet
-from elms.formats import quick_reports, xml
-from elms.formats.contact_list import read_contacts
-from elms.formats.db42t2360 import messages as early_warnings
-from elms.formats.db42t2360 import registering
-from elms.formats.db42t2360.values import Unreadable
+from elms.formats import xml
 from elms.formats.device_list import read_list, read_row, row_of
-from elms.formats.quick_reports import triggers
 from elms.formats.qxt625 import capture, ciphers, reading, writing
 from elms.formats.qxt625.codes import Refusal
 from elms.formats.qxt625.convention import Convention, Sealer
 from elms.formats.qxt625.packet import StreamLost
 from elms.formats.sheets import write_table
 from elms.model.alert import Alert
-from elms.model.early_warning import Report
-from elms.model.quick_report import QuickReport
-from elms.model.sms import checked_phone
 from elms.sim.platform import read_warnings
-from elms.sim.quake.messages import Event, encoded
-from tests.fuzz import feeds, seeds, talks
-from tests.support.bench import MemoryLink
-from tests.support.clock import FakeTimeLoop
-from tests.support.reir import reir
+from tests.fuzz import (
+    earthquakes,  # noqa: F401 - it registers its own
+    feeds,
+    seeds,
+    talks,
+)
+from tests.fuzz.registry import TARGETS, as_file, folder, target
 from tests.support.site import NOON, a_device
 from tts import audio, clauses
 from tts.lexicon import Lexicon, LexiconError, _entries
 from tts.normaliser import spoken
 
-# By name: the function, and one that gives its seeds.
-TARGETS = {}
-
 _ALERT = TypeAdapter(Alert)
 _DIAL_IN = DialInSettings(listen="127.0.0.1:0")
 _SEALER = Sealer("0123456789abcdef")
 _PHONE, _CODE, _MESSAGE = b"13800000000", bytes(range(12)), bytes(18)
-
-
-def target(make_seeds):
-    def register(function):
-        TARGETS[function.__name__.replace("_", "-")] = function, make_seeds
-        return function
-
-    return register
-
-
-@cache
-def _folder():
-    return tempfile.TemporaryDirectory()
-
-
-def _file(data):
-    (path := Path(_folder().name) / "input").write_bytes(data)
-    return path
 
 
 def _text(data):
@@ -136,7 +102,7 @@ def qxt625_xml(data):
 @target(seeds.device_lists)
 def device_list(data):
     try:
-        listing = read_list(_file(data), "0201")
+        listing = read_list(as_file(data), "0201")
     except ElmsError:
         return
     check_fleet(listing.devices, {}, Path(), _DIAL_IN)
@@ -146,7 +112,7 @@ def device_list(data):
 
 @cache
 def _workbook_parts():
-    write_table(path := Path(_folder().name) / "blank.xlsx", {"终端": [["id"]]})
+    write_table(path := Path(folder().name) / "blank.xlsx", {"终端": [["id"]]})
     with zipfile.ZipFile(path) as book:
         return {name: book.read(name) for name in book.namelist()}
 
@@ -167,7 +133,7 @@ def xls(data):
 @target(seeds.settings)
 def settings(data):
     try:
-        loaded = load_settings(_file(data))
+        loaded = load_settings(as_file(data))
     except ElmsError:
         return
     assert loaded.voices
@@ -249,7 +215,7 @@ def gdj089(data):
 )
 def signing_key(data):
     with suppress(WiringError):
-        assert read_key(_file(data)) > 0
+        assert read_key(as_file(data)) > 0
 
 
 def _calls():
@@ -322,7 +288,7 @@ def clause_cuts(data):
 )
 def lexicon(data):
     with suppress(LexiconError):
-        assert len(Lexicon(dict(_entries(_file(data)))).respell("单县六安长子")) == 6
+        assert len(Lexicon(dict(_entries(as_file(data)))).respell("单县六安长子")) == 6
 
 
 @target(seeds.sounds)
@@ -330,116 +296,14 @@ def audio_file(data):
     with suppress(audio.AudioError):
         assert 0 < len(audio.decode(data, max_seconds=5)) <= 5.1 * audio.RATE
     with suppress(audio.AudioError):
-        audio.read(_file(data))
+        audio.read(as_file(data))
 
 
 @target(lambda: [rb'{"text": "\u66b4\ud83c\udf27", "level": "red", "area": 420922, "title": null}'])
 def warning_file(data):
     with suppress(ElmsError):
-        for warning in read_warnings(_file(data), own_areas=True):
+        for warning in read_warnings(as_file(data), own_areas=True):
             "".join(map(str, warning.values())).encode()
-
-
-_QUICK_REPORT = TypeAdapter(QuickReport)
-_STATUS_REPORT = "0891683108301105F006010D91683119325476F8627051210000236270512100502300"
-
-
-@target(
-    lambda: [
-        reir(),
-        b"0;20070607132456;118.67;38.32;5.5;HE;15",
-        b"1 2007 5 31 16 56 45 106 35 7 10",
-    ]
-)
-def quick_report(data):
-    quick_reports.is_report(data)
-    try:
-        report = quick_reports.read(data)
-    except quick_reports.BadReport as error:
-        str(error).encode()
-        return
-    assert _QUICK_REPORT.validate_json(_QUICK_REPORT.dump_json(report)) == report
-    assert quick_reports.read_line(triggers.regional_line(report))[1].is_drill == report.is_drill
-    xml.parse(triggers.national(report, "1", "a", "b", "c"))
-    message = xml.parse(triggers.regional(report, "1", "a", "b", [], NOON).decode("gb2312"))
-    assert xml.texts(message, "MASSGES/LOG") == [report.text]
-
-
-@target(
-    lambda: [b'<EQ><ERROR CODE="E_TYPE"/></EQ>', b"<Fault><faultstring>no</faultstring></Fault>"]
-)
-def trigger_answer(data):
-    assert triggers.refusal_in(data) != ""
-
-
-@target(
-    lambda: seeds.encoded(
-        "name,phone,area,level,magnitude,within_km,drills,alarms\n"
-        "张三,+86 139-1234-5678,420922100,橙色,≥4.5,100公里,否,yes\n合计：1人"
-    )
-)
-def contact_list(data):
-    with suppress(ElmsError):
-        for contact in read_contacts(_file(data)).contacts:
-            assert checked_phone(contact.phone) == contact.phone
-            pdu.Submit(contact.phone, "雨", 60).pack()
-
-
-@target(lambda: [bytes.fromhex(_STATUS_REPORT)])
-def sms_report(data):
-    with suppress(pdu.BadPdu):
-        assert pdu.read_report(data).phone.isdigit()
-
-
-@target(
-    lambda: seeds.encoded(
-        f"\r\n+CDS: 26\r\n{_STATUS_REPORT}\r\n",
-        '+CDSI: "SR",1\r',
-        "+CMS ERROR: 42\r",
-        "+CMGS: 7\r> ",
-    )
-)
-def sms_modem(data):
-    """The bytes come ahead of every answer."""
-
-    async def talk():
-        emulator = SmsModem()
-        link = MemoryLink(Address.parse(seeds.LINKS[0]), Bus([emulator]))
-        link.received = lambda answer: link.deliver(data + answer)
-        modem = Modem(link)
-        send = partial(modem.send, pdu.Submit("13912345678", "雨", 60))
-        for step in modem.prepare, send, modem.listen, modem.forget:
-            with suppress(DeviceError):
-                await step()
-
-    with asyncio.Runner(loop_factory=FakeTimeLoop) as runner:
-        runner.run(talk())
-
-
-_EVENT = Event((114.0, 31.0), origin=NOON, id="1")
-
-
-@target(lambda: map(encoded, [_EVENT.report(255, NOON), _EVENT.cancel(NOON)]))
-def early_warning(data):
-    with suppress(Unreadable):
-        message = early_warnings.read(data)
-        if isinstance(message, Report):
-            assert -13 < message.estimate.at((114.1, 31.5)).intensity <= 12
-        reply = early_warnings.cancel_reply(message, True, NOON)
-        assert b"\\u0000" not in early_warnings.packed(reply, "1", NOON)
-
-
-@target(
-    lambda: [
-        b'{"Result": {"clientId": "1", "uname": "a", "pwd": "b"}}',
-        b'{"result": [{"mqttHost": "ssl://a.example:1", "port": "8883", "topic": ["a/#"]}]}',
-        b'{"code": 1, "msg": "no"}',
-    ]
-)
-def early_warning_registry(data):
-    for read in registering.read_account, registering.read_grant:
-        with suppress(Unreadable):
-            "".join(map(str, vars(read(data)).values())).encode()
 
 
 TARGETS |= feeds.TARGETS
@@ -448,4 +312,4 @@ TARGETS |= feeds.TARGETS
 if find_spec("scipy") and find_spec("pymseed"):
     from tests.fuzz import seismic
 
-    seismic.register(target, _file)
+    seismic.register(target, as_file)
