@@ -10,6 +10,7 @@ import signal
 import sys
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
+from itertools import count
 from pkgutil import resolve_name
 
 from elms import language
@@ -22,8 +23,10 @@ from elms.supervisor.logbook import start_logging
 log = logging.getLogger("elms.worker")
 
 _PR_SET_PDEATHSIG = 1
-# At the usual 700, a warning for 10,000 screens spends a fifth of its time collecting garbage.
+# At the usual 700, one warning for 10,000 screens would set off hundreds of collections.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
+# A quiet process would take hours to reach that, and grow all the while.
+_BEATS_BETWEEN_SWEEPS, _BEATS_BETWEEN_FULL_SWEEPS = 30, 3600
 # Counting can wait while a warning goes out. A voice lowers its own priority.
 _NICENESS = {Role.REPORTER: 5}
 # In a cluster, every other role runs on one host at a time.
@@ -88,10 +91,13 @@ async def _work(work: Awaitable[None], pulse: int) -> None:
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, _stop_once, serving)
     os.set_blocking(pulse, False)
-    while not serving.done():
+    for beat in count(1):
         with suppress(BlockingIOError):
             os.write(pulse, b".")
-        await asyncio.wait([serving], timeout=1)
+        if (await asyncio.wait([serving], timeout=1))[0]:
+            break
+        if beat % _BEATS_BETWEEN_SWEEPS == 0:
+            gc.collect(1 if beat % _BEATS_BETWEEN_FULL_SWEEPS else 2)
     if not serving.cancelled():
         serving.result()
 
