@@ -9,7 +9,7 @@ from tts.audio import RATE, Pcm, levelled
 
 _Signal = NDArray[np.float64]
 _RAMP = 0.004  # Seconds: long enough not to click.
-_PAUSE_AFTER = 0.15
+_PAUSE_AFTER = 0.1
 
 
 def attention_tone(priority: int) -> Pcm:
