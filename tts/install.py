@@ -3,6 +3,7 @@
 import os
 import tempfile
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import partial
 from gettext import gettext as _
 from pathlib import Path
@@ -23,6 +24,7 @@ Progress = Callable[[str, int, int], None]  # A file's name, the bytes so far, t
 _TRIAL_WORDS = "暴雨红色预警。"
 _TRIAL_DEADLINE = 120
 _BLOCK = 1 << 20
+_PATIENCE = 300  # Seconds. A busy machine says nothing against the files.
 
 
 class InstallError(Exception):
@@ -109,7 +111,7 @@ def _save(blocks: Iterable[bytes], size: int, target: Path, progress: Progress) 
 
 def _try_out(spec: VoiceSpec) -> None:
     try:
-        with VoiceChain([spec]) as chain:
+        with VoiceChain([replace(spec, deadline=_PATIENCE)]) as chain:
             chain.say(_TRIAL_WORDS)
     except SpeechError as error:
         raise InstallError(_("the files do not work: {reason}").format(reason=error)) from error

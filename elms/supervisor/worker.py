@@ -27,8 +27,6 @@ _PR_SET_PDEATHSIG = 1
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 # A quiet process would take hours to reach that, and grow all the while.
 _BEATS_BETWEEN_SWEEPS, _BEATS_BETWEEN_FULL_SWEEPS = 30, 3600
-# Counting can wait while a warning goes out. A voice lowers its own priority.
-_NICENESS = {Role.REPORTER: 5}
 # In a cluster, every other role runs on one host at a time.
 _ON_EVERY_HOST = Role.PLAYOUT, Role.CONSOLE
 
@@ -49,7 +47,6 @@ def main(role: Role) -> int:
     # Standard output carries our pulse, and must not carry what a library prints.
     pulse = os.dup(1)
     os.dup2(2, 1)
-    os.nice(_NICENESS.get(role, 0))
     language.install()
     start_logging(role, logging.StreamHandler())
     try:

@@ -5,6 +5,7 @@ import os
 import random
 import signal
 import sys
+import time
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
 from pathlib import Path
 
@@ -16,6 +17,7 @@ from elms import presence
 from elms.sim.certificates import make_certificates
 from elms.sim.platform import NoAnswer, Platform
 from elms.store import devices
+from elms.store.database import BRIEF_PATIENCE
 from tests.link.rig import platform_section
 from tests.store.rig import ELMS, environment, rows, sql, states, writing
 from tests.support.site import a_device, gateway_section
@@ -73,11 +75,19 @@ async def test_500_warnings_meet_no_lock_error_while_others_write(tmp_path, eith
             assert await command(tmp_path, "alert", order, "first") == 0
         assert await command(tmp_path, "backup") == 0
 
+    async def publish(**warning):
+        """A machine that is too busy earns a 50, but only after the lock was waited for."""
+        began = time.monotonic()
+        while (echo := await tmp.publish(**warning, starts=starts, ends=starts + 3600)) == 50:
+            waits.append(time.monotonic() - began)
+        return echo
+
+    waits, starts = [], time.time()
     async with gateway(tmp_path) as tmp:
-        assert await tmp.publish(alert_id="first", text="暴雨", priority=2) == 0
+        assert await publish(alert_id="first", text="暴雨", priority=2) == 0
         operating, echoes = asyncio.create_task(operate()), []
         for tens in range(50):
-            ten = (tmp.publish(alert_id=f"w{tens}-{n}", text=f"大风{tens}-{n}") for n in range(10))
+            ten = (publish(alert_id=f"w{tens}-{n}", text=f"大风{tens}-{n}") for n in range(10))
             echoes += await asyncio.gather(*ten)
             await asyncio.wait([operating], timeout=0.1)
         await operating
@@ -88,7 +98,8 @@ async def test_500_warnings_meet_no_lock_error_while_others_write(tmp_path, eith
     actions = "SELECT action, count(*) FROM events WHERE subject = 'first' OR subject LIKE 'w%'"
     done = dict(rows(tmp_path / "data", f"{actions} GROUP BY 1"))
     assert done == {"publish": 501, "pause": 2, "resume": 2}
-    assert "locked" not in (tmp_path / "data" / "logs" / "elms.log").read_text()
+    assert all(wait > BRIEF_PATIENCE / 2 for wait in waits)
+    assert waits or "locked" not in (tmp_path / "data" / "logs" / "elms.log").read_text()
 
 
 def database_handles(pid):

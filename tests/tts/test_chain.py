@@ -103,7 +103,7 @@ def test_a_hung_engine_is_ended_at_its_deadline_and_the_next_warning_plays(stage
 def test_an_engine_that_hangs_while_loading_is_passed_over(stage, monkeypatch):
     monkeypatch.setitem(ENGINES, "scripted", replace(scripted.ENGINE, load_deadline=0.5))
     stage.script("hang while loading")
-    with stage.chain() as chain:
+    with stage.chain(deadline=0.5) as chain:
         chain.warm_up()
         assert chain.say(CLAUSE).failures == ("scripted: no answer in 0.5 s",)
 
@@ -187,7 +187,7 @@ def test_an_engine_is_niced_ignores_ctrl_c_and_outlives_the_thread_that_started_
         os.kill(stage.pid, signal.SIGINT)
         assert chain.say(CLAUSE).voice == "scripted"
         assert len(stage.noted("pids")) == 1
-        assert os.getpriority(os.PRIO_PROCESS, stage.pid) == min(os.nice(0) + 10, 19)
+        assert os.getpriority(os.PRIO_PROCESS, stage.pid) == min(os.nice(0) + 5, 19)
     assert not running(stage.pid)
 
 

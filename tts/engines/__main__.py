@@ -14,7 +14,7 @@ from typing import IO, Any
 from tts.engines import NoSuchVoiceError
 from tts.engines.pipe import Kind, Message, receive, send
 
-NICENESS = 10
+NICENESS = 5
 PR_SET_PDEATHSIG = 1
 
 

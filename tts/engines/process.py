@@ -40,7 +40,8 @@ class EngineProcess:
             "folder": str(self._spec.folder or ""),
             "speed": self._spec.speed,
         }
-        self._ask(Kind.LOAD, json.dumps(settings), self._engine.load_deadline)
+        deadline = max(self._engine.load_deadline, self._spec.deadline or 0)
+        self._ask(Kind.LOAD, json.dumps(settings), deadline)
 
     def speak(self, words: str) -> bytes:
         return self._ask(Kind.SPEAK, words, self._spec.deadline or self._engine.deadline)
