@@ -14,7 +14,7 @@ from drivers.emulators.base import Faults
 from elms.errors import ElmsError
 from elms.model.times import in_beijing
 from elms.sim.devices import Emulated
-from elms.sim.platform.bench import _input_lines
+from elms.sim.keyboard import input_lines
 
 Say = Callable[[str], None]
 _SWITCHES = "silent", "split", "corrupt", "echo"
@@ -74,7 +74,7 @@ class Prompt:
                     self._tell(each)
 
     async def _listen(self) -> None:
-        async for line in _input_lines():
+        async for line in input_lines():
             if line.strip().lower() in ("quit", "exit"):
                 self._stop.set()
                 return

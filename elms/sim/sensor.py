@@ -12,7 +12,7 @@ import numpy as np
 from elms.seismic import miniseed
 from elms.seismic.samples import SECOND, Floats, Run
 from elms.seismic.stream import Stream
-from elms.sim.platform.bench import _input_lines
+from elms.sim.keyboard import input_lines
 
 STATION, CHANNELS = "XX.SIM01", ("HNE", "HNN", "HNZ")
 GAIN, GRAVITY, NOISE = 1000, 980.665, 0.02
@@ -99,7 +99,7 @@ async def prompt(rate: int, port: int, say: Callable[[str], None]) -> bool:
     async with Sensor(rate, port) as sensor:
         say(_("The sensor is listening. A gateway's settings need:"))
         say(f"\n{sensor.settings}\n{usage()}")
-        async for line in _input_lines():
+        async for line in input_lines():
             if line.strip() in ("quit", "exit"):
                 return understood
             try:

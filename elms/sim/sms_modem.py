@@ -10,7 +10,7 @@ from drivers.emulators.bench import wire_for
 from drivers.emulators.sms_modem import SmsModem
 from drivers.emulators.wires import Wire
 from elms.model.times import in_beijing
-from elms.sim.platform.bench import _input_lines
+from elms.sim.keyboard import input_lines
 
 Say = Callable[[str], None]
 
@@ -47,7 +47,7 @@ def _usage() -> str:
 
 
 async def _listen(modem: SmsModem, wire: Wire, stop: asyncio.Event, say: Say) -> None:
-    async for line in _input_lines():
+    async for line in input_lines():
         match line.lower().split():
             case [fault] if fault in _FAULTS:
                 vars(modem).update(_FAULTS[fault])

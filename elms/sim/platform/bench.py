@@ -3,9 +3,7 @@
 import asyncio
 import json
 import os
-import sys
-import threading
-from collections.abc import AsyncIterator, Callable
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from gettext import gettext as _
@@ -14,6 +12,7 @@ from typing import Any
 
 from elms.errors import ElmsError
 from elms.sim.certificates import FILES, LOOPBACK, Kind, make_certificates
+from elms.sim.keyboard import input_lines
 from elms.sim.platform.console import Console, usage
 from elms.sim.platform.server import Platform
 
@@ -86,25 +85,9 @@ async def _take_commands(console: Console, say: Callable[[str], None]) -> bool:
     if os.isatty(0):
         say(usage())
     had_input = False
-    async for line in _input_lines():
+    async for line in input_lines():
         had_input = True
         if line.strip() in ("quit", "exit"):
             break
         await console.obey(line)
     return had_input or os.isatty(0)
-
-
-async def _input_lines() -> AsyncIterator[str]:
-    loop, lines = asyncio.get_running_loop(), asyncio.Queue[bytes]()
-
-    def read() -> None:
-        with suppress(RuntimeError):  # the loop has ended
-            # Unbuffered: a thread that waits inside sys.stdin would hold up the program's exit.
-            with suppress(OSError), open(0, "rb", buffering=0, closefd=False) as source:
-                for line in source:
-                    loop.call_soon_threadsafe(lines.put_nowait, line)
-            loop.call_soon_threadsafe(lines.put_nowait, b"")
-
-    threading.Thread(target=read, daemon=True).start()
-    while line := await lines.get():
-        yield line.decode(sys.getfilesystemencoding(), "replace").lstrip("\ufeff")

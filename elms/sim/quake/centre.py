@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from elms.model.area import Point
-from elms.sim.platform.bench import _input_lines
+from elms.sim.keyboard import input_lines
 from elms.sim.quake.broker import Broker
 from elms.sim.quake.messages import Event, encoded, south_of
 from elms.sim.quake.registry import DRILL_TOPIC, TOPIC, Registry
@@ -63,7 +63,7 @@ class Prompt:
             self._say(f"\n{self._centre.registry.settings(folder)}")
             await self._centre.broker.has_subscriber.wait()
             self._say(_("A gateway has subscribed.") + (f" {usage()}" if os.isatty(0) else ""))
-            async for line in _input_lines():
+            async for line in input_lines():
                 if line.strip() in ("quit", "exit"):
                     break
                 try:
