@@ -3,6 +3,7 @@
 import asyncio
 import hashlib
 import time
+import zipfile
 from contextlib import asynccontextmanager
 from dataclasses import replace
 
@@ -158,3 +159,28 @@ async def test_a_library_that_fails_is_an_alarm_and_is_connected_again(tmp_path,
         monkeypatch.setattr(job, "STEADY", 0.1)
         centre.send(FIRST, fresh().xml())
         await eventually(lambda: desk.live and not raised(desk))
+
+
+@pytest.mark.real_time
+async def test_a_leftover_that_the_library_then_tells_of_is_not_reported_as_refused(tmp_path):
+    centre = Library(tmp_path)
+    centre.send(FIRST, fresh().xml())
+    (centre.inbox / "map.jpg").write_bytes(b"picture")
+    centre.say(f"0 1111 {centre.inbox}/never came.xml {SECOND}")
+    async with bench(tmp_path, centre, time.time) as desk:
+        await eventually(lambda: SECOND in dict(notes(centre)))
+        assert [identifier for identifier, note in notes(centre) if note] == [SECOND]
+        assert [each.id for each in desk.live] == [FIRST]
+        assert not list(centre.inbox.iterdir())
+
+
+@pytest.mark.real_time
+async def test_an_archive_is_a_leftover_too_unless_it_holds_no_warning(tmp_path):
+    centre = Library(tmp_path)
+    for name, content in ("warning.ZIP", fresh().xml()), ("own.zip", b"<settings/>"):
+        with zipfile.ZipFile(centre.inbox / name, "w") as archive:
+            archive.writestr("a.xml", content)
+    async with bench(tmp_path, centre, time.time) as desk:
+        await eventually(lambda: centre.calls("Connect"))
+        assert [each.id for each in desk.live] == [FIRST]
+        assert [each.name for each in centre.inbox.iterdir()] == ["own.zip"]

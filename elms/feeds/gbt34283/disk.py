@@ -2,8 +2,9 @@
 
 import asyncio
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from gettext import gettext as _
 from pathlib import Path
 from typing import TypeVar, TypeVarTuple
@@ -37,6 +38,16 @@ class Disk:
             raise ElmsError(_("{path} does not answer").format(path=self.folder)) from None
         self._hung = False
         return result
+
+
+def is_message(name: str) -> bool:
+    return name.lower().endswith((".xml", ".cap", ".zip"))
+
+
+def remove(paths: Iterable[Path]) -> None:
+    for path in paths:
+        with suppress(OSError):
+            path.unlink()
 
 
 def write_paper(outbox: Path, platform_code: str, task: Task, chore: Chore) -> Path:

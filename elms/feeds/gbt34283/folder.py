@@ -10,7 +10,7 @@ from pathlib import Path
 
 from elms.config.feeds import Gbt34283Settings
 from elms.feeds.backlog import Backlog
-from elms.feeds.gbt34283.disk import Disk, write_paper
+from elms.feeds.gbt34283.disk import Disk, is_message, write_paper
 from elms.feeds.gbt34283.papers import ROUTE, Papers
 from elms.feeds.intake import Intake
 from elms.formats.cap import package
@@ -25,7 +25,6 @@ LOOK_EVERY = 0.25
 STILL = 0.5
 # and for this long before it is refused for not being whole: its writer may only have paused.
 ABANDONED = 30.0
-_MESSAGES = (".xml", ".cap", ".zip")
 
 # Its time of change comes first, since that is the order in which files are read.
 Mark = tuple[int, int, int]
@@ -64,7 +63,7 @@ class Inbox:
 
     async def _attend(self, name: str, seen: _Sighting, still: float) -> None:
         try:
-            if not name.lower().endswith(_MESSAGES):
+            if not is_message(name):
                 if still > DAY:
                     await self._remove(name)  # an attachment that no message has asked for
             elif not seen.is_done and still >= (ABANDONED if seen.is_broken else STILL):
@@ -85,7 +84,7 @@ class Inbox:
         still = {it for it, each in self._seen.items() if _now() - each.since >= STILL}
 
         def enclosure(wanted: str) -> bytes | None:
-            if wanted not in still or wanted.lower().endswith(_MESSAGES):
+            if wanted not in still or is_message(wanted):
                 return None
             used.append(wanted)
             with suppress(OSError):

@@ -3,6 +3,7 @@
 from functools import partial
 
 from elms.config.feeds import Gbt34283Settings
+from elms.feeds.gbt34283.arrivals import Arrivals
 from elms.feeds.gbt34283.disk import Disk
 from elms.feeds.gbt34283.folder import Inbox, fill_outbox
 from elms.feeds.gbt34283.papers import Papers
@@ -15,7 +16,11 @@ def jobs_of(site: Site, settings: Gbt34283Settings) -> dict[str, Job]:
     papers, folder = Papers(site, settings), settings.folder
     jobs: dict[str, Job] = {"gbt34283-reports": papers.run}
     if settings.library:
-        return jobs | {"gbt34283-library": partial(converse, site, settings, papers, Disk(folder))}
+        disk = Disk(folder)
+        arrivals = Arrivals(site, papers, disk)
+        return jobs | {
+            "gbt34283-library": partial(converse, site, settings, papers, disk, arrivals)
+        }
     return jobs | {
         "gbt34283-inbox": Inbox(site, settings, papers).run,
         "gbt34283-outbox": partial(fill_outbox, site, settings.code, Disk(folder / "outbox")),

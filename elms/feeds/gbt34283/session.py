@@ -2,23 +2,18 @@
 
 import asyncio
 import logging
-from collections.abc import Iterable, Sequence
-from contextlib import suppress
-from functools import partial
 from gettext import gettext as _
 from pathlib import Path
 
 from elms.config.feeds import Gbt34283Settings
 from elms.errors import ElmsError
 from elms.feeds.backlog import Backlog
-from elms.feeds.gbt34283.disk import Disk, write_paper
+from elms.feeds.gbt34283.arrivals import Arrivals
+from elms.feeds.gbt34283.disk import Disk, remove, write_paper
 from elms.feeds.gbt34283.library import Library, connected
 from elms.feeds.gbt34283.papers import ROUTE, Papers
-from elms.feeds.intake import Intake
 from elms.feeds.job import TurnedAway
-from elms.formats.cap.document import Node, Unreadable
 from elms.formats.gbt34283 import FINE, REQUEST, Notice, Topic, read_notice
-from elms.operations.cap import beside, read_plain_file
 from elms.site import Site
 from elms.store import copies
 from elms.store.chores import Task
@@ -37,12 +32,14 @@ _FUNCTIONS = {
 }
 
 
-async def converse(site: Site, settings: Gbt34283Settings, papers: Papers, disk: Disk) -> None:
+async def converse(
+    site: Site, settings: Gbt34283Settings, papers: Papers, disk: Disk, arrivals: Arrivals
+) -> None:
     assert settings.library
     assert settings.library_settings
     await disk.do(_prepare, disk.folder)
-    session = _Session(site, settings.code, papers, disk)
-    await session.take_leftovers()
+    session = _Session(site, settings.code, papers, disk, arrivals)
+    await arrivals.take_leftovers()
     async with connected(settings.library, settings.library_settings, disk.folder) as library:
         while True:
             if text := (await library.call("DSD_GetMessage") or "").strip():
@@ -52,18 +49,13 @@ async def converse(site: Site, settings: Gbt34283Settings, papers: Papers, disk:
 
 
 class _Session:
-    def __init__(self, site: Site, code: str, papers: Papers, disk: Disk) -> None:
+    def __init__(
+        self, site: Site, code: str, papers: Papers, disk: Disk, arrivals: Arrivals
+    ) -> None:
         self._site, self._code, self._papers, self._disk = site, code, papers, disk
-        self._intake = Intake(site, ROUTE)
+        self._arrivals = arrivals
         self._backlogs = [Backlog(site, ROUTE, task, LONGEST_WAIT) for task in _FUNCTIONS]
         self._sent: dict[Path, tuple[Backlog, int]] = {}
-
-    async def take_leftovers(self) -> None:
-        """The library tells of a warning once, and we may have been stopped just after."""
-        for path in await self._disk.do(_warnings_in, self._disk.folder):
-            data = await self._disk.do(read_plain_file, path) or b""
-            await self._intake.receive(data, self._papers.answer, partial(beside, path.parent))
-            await self._disk.do(_remove, [path])
 
     async def hear(self, text: str) -> None:
         try:
@@ -76,28 +68,13 @@ class _Session:
         if notice.topic in (Topic.OUR_LOGIN, Topic.THEIR_LOGIN):
             _check_login(notice)
         elif notice.topic is Topic.WARNING:
-            await self._take(notice)
+            await self._arrivals.take(notice)
         elif notice.status != REQUEST:
             await self._settle(notice)
         elif notice.topic is Topic.STATUS:
             await self._site.store.write(self._papers.answer_status_request, notice.id)
         else:
             await self._site.store.write(copies.report_again, ROUTE, notice.id)
-
-    async def _take(self, notice: Notice) -> None:
-        try:
-            if notice.status not in (FINE, REQUEST):
-                raise Unreadable(
-                    _("the library gave status {status}").format(status=notice.trouble)
-                )
-            paths = await self._disk.do(_inside, self._disk.folder, notice.files)
-            messages, others = await self._disk.do(_contents, paths)
-        except Unreadable as error:
-            await self._intake.refuse(b"", str(error), self._papers.answer, notice.id)
-            return
-        for data in messages:
-            await self._intake.receive(data, self._papers.answer, others.get, notice.id)
-        await self._disk.do(_remove, paths)
 
     async def _settle(self, notice: Notice) -> None:
         names = {Path(each).name for each in notice.files}
@@ -119,7 +96,7 @@ class _Session:
                 await self._send(library, backlog, due[0])
                 return True
         if done := [path for path, (kind, its_id) in self._sent.items() if its_id not in kind]:
-            await self._disk.do(_remove, done)
+            await self._disk.do(remove, done)
             self._sent = {path: self._sent[path] for path in self._sent.keys() - done}
         return False
 
@@ -163,50 +140,4 @@ def _check_login(notice: Notice) -> None:
 def _prepare(folder: Path) -> None:
     """What was not taken from an earlier connection is written again."""
     (folder / "outbox").mkdir(parents=True, exist_ok=True)
-    _remove(folder.glob("outbox/*_*_*.xml"))
-
-
-def _warnings_in(folder: Path) -> list[Path]:
-    """Whole ones alone: the folder also holds whatever else the library keeps there."""
-    found = []
-    for path in folder.rglob("*.[xX][mM][lL]"):
-        with suppress(OSError, Unreadable):
-            Node.root_of(read_plain_file(path) or b"", "alert")
-            found.append((path.stat().st_mtime_ns, path))
-    return [path for _time, path in sorted(found)]
-
-
-def _inside(folder: Path, names: Sequence[str]) -> list[Path]:
-    """The names began at the centre, and may choose nothing outside the working folder."""
-    paths = [(folder / name).resolve() for name in names]
-    if outside := [path for path in paths if not path.is_relative_to(folder.resolve())]:
-        message = _("{path} is outside [gbt34283] folder")
-        raise Unreadable(message.format(path=repr(str(outside[0]))))
-    return paths
-
-
-def _contents(paths: Sequence[Path]) -> tuple[list[bytes], dict[str, bytes]]:
-    """The XML files are warnings, and the others go with them (table A.5)."""
-    messages, others = [], {}
-    for path in paths:
-        is_message = path.suffix.lower() in (".xml", ".zip")
-        try:
-            data = read_plain_file(path) or b""
-        except OSError as error:
-            if is_message:
-                message = _("cannot read {path}: {reason}")
-                raise Unreadable(message.format(path=path, reason=error.strerror)) from None
-            continue
-        if is_message:
-            messages.append(data)
-        else:
-            others[path.name] = data
-    if not messages:
-        raise Unreadable(_("the library named no XML file"))
-    return messages, others
-
-
-def _remove(paths: Iterable[Path]) -> None:
-    for path in paths:
-        with suppress(OSError):
-            path.unlink()
+    remove(folder.glob("outbox/*_*_*.xml"))

@@ -33,10 +33,14 @@ def unpack(data: bytes) -> tuple[bytes, dict[str, bytes]]:
     return members.pop(messages[0]), members
 
 
+def message_in(data: bytes) -> bytes:
+    return unpack(data)[0] if is_package(data) else data
+
+
 def identifier_of(data: bytes) -> str:
     """Of a message or an archive, as far as it can be made out."""
     try:
-        return identifier_in(unpack(data)[0] if is_package(data) else data)
+        return identifier_in(message_in(data))
     except Unreadable:
         return ""
 
