@@ -91,10 +91,13 @@ class Stage(ExitStack):
         self.office.lookout.look_again()
         return result
 
-    def publish(self, alert_id="a", **details):
+    def store_alert(self, alert_id="a", **details):
         now = time.time()
         alert = an_alert(alert_id, **{"starts_at": now, "ends_at": now + 3600} | details)
-        key = self.write(alerts.publish, alert, now, now, "tmp").key
+        return self.write(alerts.publish, alert, now, now, "tmp").key
+
+    def publish(self, alert_id="a", **details):
+        key = self.store_alert(alert_id, **details)
         self.until_planned()
         return key
 

@@ -38,6 +38,7 @@ from elms.formats.sheets import write_table
 from elms.model.alert import Alert
 from elms.sim.platform import read_warnings
 from tests.fuzz import (
+    console,  # noqa: F401 - it registers its own
     earthquakes,  # noqa: F401 - it registers its own
     feeds,
     seeds,
