@@ -9,7 +9,6 @@ from __future__ import annotations
 import asyncio
 from collections import deque
 from collections.abc import Callable, Sequence
-from contextlib import AbstractAsyncContextManager
 from dataclasses import dataclass
 from gettext import gettext as _
 from typing import Any, Generic, TypeVar
@@ -68,7 +67,7 @@ class Port:
         self._missed: deque[float] = deque(maxlen=MOST_LATE_ANSWERS)
         self._in_step_since_session = 0
 
-    def turn(self) -> AbstractAsyncContextManager[None]:
+    def turn(self) -> Turn:
         """Keep the link to ourselves. The task that holds it may ask for it again."""
         return self._turn
 

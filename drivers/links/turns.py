@@ -13,6 +13,7 @@ class Urgency(IntEnum):
 
 # Urgency first, and then whether the device is silent. Lower goes earlier.
 Standing = tuple[Urgency, bool]
+Grant = asyncio.Future[None]
 
 
 class Turns:
@@ -22,7 +23,9 @@ class Turns:
         # The devices that have ever used the link.
         self.sharers = 0
         self._held = False
-        self._waiting: dict[asyncio.Future[None], Callable[[], Standing]] = {}
+        self._waiting: dict[Grant, Callable[[], Standing]] = {}
+        # Those that were kept waiting for a silent device. None of them is so kept twice.
+        self._passed_over: list[Grant] = []
 
     def take_at_once(self) -> bool:
         """Possible where there is nobody to be compared with."""
@@ -57,12 +60,23 @@ class Turns:
             asyncio.get_running_loop().call_soon(self._grant)
 
     def _grant(self) -> None:
-        waiting = [granted for granted in self._waiting if not granted.cancelled()]
+        waiting = {it: standing() for it, standing in self._waiting.items() if not it.cancelled()}
         if waiting and not self._held:
-            first = min(waiting, key=lambda granted: self._waiting[granted]())
+            first = self._first_of(waiting)
             del self._waiting[first]
             self._held = True
             first.set_result(None)
+
+    def _first_of(self, waiting: dict[Grant, Standing]) -> Grant:
+        """However urgent, a few dead devices must not fill the link with their time-outs."""
+        first = min(waiting, key=waiting.__getitem__)
+        _urgency, is_silent = waiting[first]
+        if not is_silent:
+            return first
+        if owed := [it for it in self._passed_over if it in waiting]:
+            return min(owed, key=waiting.__getitem__)
+        self._passed_over = [it for it, (_urgency, silent) in waiting.items() if not silent]
+        return first
 
 
 class Turn:
@@ -81,7 +95,17 @@ class Turn:
             self.holder = task
         self._depth += 1
 
+    async def give_way(self) -> None:
+        """To those who wait with as much urgency as ours, or more. Then it is ours again."""
+        if self._turns.sharers > 1:
+            task, depth, self.holder, self._depth = self.holder, self._depth, None, 0
+            self._turns.release()
+            await self._turns.take(self._standing)
+            self.holder, self._depth = task, depth
+
     async def __aexit__(self, *_error: object) -> None:
+        if self.holder is not asyncio.current_task():
+            return  # it was cancelled while it gave way
         self._depth -= 1
         if not self._depth:
             self.holder = None

@@ -73,12 +73,12 @@ class OnbonScreen(Screen):
         return rf"\FO{font:03}\FE{font:03}\C{COLOUR_CODES[colour]}".encode()
 
     async def show(self, page: Page) -> None:
-        async with self._port.turn():
+        async with (turn := self._port.turn()):
             if self._card is None:
                 await self._get_acquainted()
             await self._order(bx.update_area(self._area(page)), take_over=True)
-        # In a turn of its own, so that the other screens on the bus get their text first.
-        status = await self._status()
+            await turn.give_way()  # the other screens on the bus get their text first
+            status = await self._status()
         self._listed = self._options.area in status.area_ids
         self._rewrite.start(page)
         _check_switched_on(status)

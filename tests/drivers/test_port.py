@@ -105,6 +105,29 @@ async def test_warnings_go_ahead_of_pages_and_pages_ahead_of_polls():
     assert await order_of_showing(screens) == [3, 4, 2, 1]
 
 
+async def test_a_device_that_is_cancelled_while_it_gives_way_leaves_the_bus_to_its_holder():
+    ports = [screen.port for screen in screens_on_a_bus(3)[0]]
+    holders = []
+
+    async def hold(port):
+        async with port.turn():
+            holders.append(port)
+            await asyncio.sleep(10)
+
+    async def give_way(turn):
+        async with turn, turn:
+            await turn.give_way()
+
+    polite = asyncio.create_task(give_way(ports[0].turn()))
+    others = asyncio.gather(*map(hold, ports[1:]))
+    await asyncio.sleep(1)
+    polite.cancel()
+    await asyncio.sleep(1)
+    assert (polite.cancelled(), holders) == (True, [ports[1]])
+    await asyncio.gather(others, hold(ports[0]))
+    assert holders == [ports[1], ports[2], ports[0]]
+
+
 async def test_answering_devices_go_ahead_of_silent_ones():
     screens, cards = screens_on_a_bus(3)
     cards[0].faults.silent = True

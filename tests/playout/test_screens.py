@@ -7,12 +7,14 @@ import pytest
 from drivers.errors import DeviceFault
 from drivers.registry import driver_class
 from elms.model.alert import GENERAL
-from elms.model.device import DeviceStatus
-from elms.store import StoreError, devices, health
+from elms.model.device import DeviceStatus, Switch
+from elms.store import StoreError, devices, health, latches
 from tests.support.county import County
-from tests.support.site import HOUR, a_device
+from tests.support.site import HOUR, NOON, a_device
 
 BUS = "serial:///dev/shared"
+# Bytes of an Onbon card's status query and its answer.
+SHORTEST_STATUS_READ = 60
 LONG = "".join(f"第{number}句，请立即转移到安全地带。" for number in range(40))
 
 
@@ -305,18 +307,41 @@ async def test_a_device_that_cannot_be_driven_fails_alone(tmp_path):
         assert "unknown driver" in county.read(health.every)[broken.id].trouble
 
 
-async def test_dead_relay_boards_do_not_stop_the_pages_on_their_bus(tmp_path):
+@pytest.mark.parametrize("duty", ["idle", "amplifying", "latched"])
+async def test_dead_relay_boards_do_not_stop_the_pages_on_their_bus(tmp_path, duty):
     county = County(tmp_path)
     screen = county.add("modbus-led", link=BUS, unit=1)
-    for unit in 2, 3, 4:
+    for unit in range(2, 8):
         relay = county.add("modbus-relay", link=BUS, unit=unit)
         relay.faults.silent = True
-        county.add("syn6658", areas=("420921",), options={"amplifier": relay.device.id})
+        if duty == "latched":
+            county.write(latches.close, [Switch(relay.device.id, 1)], "quake", NOON, "test")
+        else:
+            areas = ("420922100" if duty == "amplifying" else "420921",)
+            county.add("syn6658", areas=areas, options={"amplifier": relay.device.id})
     async with county.running():
         await sleep(30)
         county.publish(text=LONG)
         await sleep(300)
         assert county.confirmed(screen)
+        screen.power_cut()
+        await sleep(45)
+        assert screen.playing
+
+
+async def test_every_card_on_a_bus_gets_its_text_before_any_is_asked_for_its_status(tmp_path):
+    county = County(tmp_path)
+    cards = [county.add(link=BUS, unit=unit) for unit in range(1, 8)]
+    bus, carried = county.buses[BUS], []
+    for card in cards:
+        card.on_change = lambda: carried.append(bus.bytes_carried)
+    async with county.running():
+        await sleep(5)
+        county.publish()
+        await sleep(5)
+        assert all(map(county.confirmed, cards))
+        status_reads = bus.bytes_carried - carried[-1]
+        assert status_reads > 7 * SHORTEST_STATUS_READ
 
 
 async def test_a_revoked_text_goes_even_if_the_next_is_refused(tmp_path, monkeypatch):
