@@ -8,7 +8,6 @@ from sqlalchemy import Connection
 
 from drivers.sms.pdu import Fate, StatusReport
 from elms.model.sms import Message, Part, State
-from elms.model.times import DAY
 from elms.store import sms
 
 _WAITS = (10, 30, 60, 120, sms.LONGEST_WAIT)
@@ -82,7 +81,7 @@ def _reported(db: Connection, report: StatusReport, now: float) -> Claim | None:
 
     if len(report.phone) < _DIGITS_COMPARED:
         return None
-    messages = sms.to_number(db, report.phone[-_DIGITS_COMPARED:], now - 3 * DAY)
+    messages = sms.to_number(db, report.phone[-_DIGITS_COMPARED:], now - sms.LATEST_REPORT)
     parts = [Claim(message, at) for message in messages for at in range(len(message.parts))]
     named = [each for each in parts if each.part.reference == report.reference]
     # A part in doubt has no reference. The report is its own if no other part can lay claim to it.

@@ -10,6 +10,7 @@ from sqlalchemy import ColumnElement, Connection, Select, func, select
 from drivers.sms.pdu import split
 from elms.model.role import Role
 from elms.model.sms import Kind, Message, Part, State, Wording
+from elms.model.times import DAY
 from elms.store.database import wake
 from elms.store.quick_report_tables import sms
 from elms.store.statements import upsert
@@ -17,9 +18,14 @@ from elms.store.statements import upsert
 MESSAGE = TypeAdapter(Message)
 # No retry is put off for longer, so a later `due_at` means that the clock was set back.
 LONGEST_WAIT = 300
+# For so long after a message has expired, a delivery report on it is still heeded.
+LATEST_REPORT = 3 * DAY
 
 _VALUES = select(sms.c.value)
 _QUEUED = sms.c.state == State.QUEUED
+# As expressions, which no index serves. SQLite would otherwise prefer theirs, and walk all of
+# history, to the one on expires_at.
+_TOPIC, _PHONE, _STATE = (sms.c[name] + "" for name in ("topic", "phone", "state"))
 
 
 def get(db: Connection, message_id: str) -> Message | None:
@@ -35,14 +41,12 @@ def on_topic(
     db: Connection, kind: Kind, topic: str, phones: list[str], now: float
 ) -> list[Message]:
     """Those that have not expired, oldest first."""
-    found = _read(
-        db, _VALUES.where(_fresh(kind, now), sms.c.topic == topic, sms.c.phone.in_(phones))
-    )
+    found = _read(db, _VALUES.where(_fresh(kind, now), _TOPIC.in_([topic]), _PHONE.in_(phones)))
     return sorted(found, key=lambda message: message.turn)
 
 
 def fresh_topics(db: Connection, kind: Kind, now: float) -> set[str]:
-    return set(db.scalars(select(sms.c.topic).where(_fresh(kind, now)).distinct()))
+    return set(db.scalars(select(_TOPIC).where(_fresh(kind, now)).distinct()))
 
 
 def to_number(db: Connection, last_digits: str, since: float) -> list[Message]:
@@ -71,9 +75,10 @@ def expire(db: Connection, now: float) -> None:
 
 def any_lost_since(db: Connection, moment: float) -> bool:
     """Tests aside, whose sender has been told."""
-    failed = (sms.c.state == State.FAILED) & (sms.c.due_at > moment)
-    expired = (sms.c.state == State.EXPIRED) & (sms.c.expires_at > moment)
-    query = select(sms.c.id).where(failed | expired, sms.c.kind != Kind.TEST).limit(1)
+    failed = (_STATE == State.FAILED) & (sms.c.due_at > moment)
+    expired = (_STATE == State.EXPIRED) & (sms.c.expires_at > moment)
+    is_recent = sms.c.expires_at > moment - LATEST_REPORT
+    query = select(sms.c.id).where(is_recent, failed | expired, sms.c.kind != Kind.TEST).limit(1)
     return db.scalar(query) is not None
 
 
