@@ -15,6 +15,7 @@ from elms.model.device import Device, DeviceType, Switch
 from elms.model.early_warning import Cancel, Report, Series, after_message
 from elms.model.latch import lifts
 from elms.model.shaking import IMMINENT, Estimate, Shaking
+from elms.operations import imminent
 from elms.store import alerts, devices, early_warnings, events, latches
 
 # Near the epicentre the shaking outruns the warning. For so long, the advice is still of use.
@@ -94,7 +95,7 @@ class Intake:
         if going:
             alerts.amend(db, going, alert)
         elif told:
-            alerts.publish(db, alert, now, now, self._actor)
+            imminent.publish(db, alert, now, self._actor)
         if warned:
             return Outcome(series, Verdict.WARNED, warned, closed, min(it for _it, it in warned))
         is_stale = any(map(replace(quake, since=0).warns, among))

@@ -18,6 +18,7 @@ from elms.model.countdown import ADVICE, SPOKEN_ADVICE
 from elms.model.role import Role
 from elms.model.seismic import Live, Recall, Tremor, stamp
 from elms.model.shaking import IMMINENT
+from elms.operations import imminent
 from elms.site import Site
 from elms.store import alerts, early_warnings, events, latches
 from elms.store.database import wake
@@ -94,10 +95,7 @@ def raise_alarm(db: Connection, settings: Settings, tremor: Tremor, at: float, n
         early_warnings.post(db, alarm_letter(ours.station, at, tremor.peaks), now)
     if ours.devices:
         _silence(db, now, Role.SEISMIC)
-        try:
-            alerts.publish(db, _alert(cause, ours, now), now, now, Role.SEISMIC)
-        except alerts.TooManyAlerts as error:  # which must not undo the latch
-            events.add(db, now, Role.SEISMIC, "seismic alarm", cause, str(error))
+        imminent.publish(db, _alert(cause, ours, now), now, Role.SEISMIC)
 
 
 def recall(db: Connection, message: Recall, now: float) -> bool | None:

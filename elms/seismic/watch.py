@@ -96,8 +96,8 @@ class Watch:
         return Live(now, self._rate, self._delay, *self._breaks)
 
     def silent(self, now: float) -> list[str]:
-        limit = now - self._settings.silent_seconds
-        return [name for name, heard_at in self._heard_at.items() if heard_at < limit]
+        limit = self._settings.silent_seconds
+        return [name for name, heard_at in self._heard_at.items() if abs(now - heard_at) > limit]
 
     def clock_trouble(self, now: float) -> str | None:
         if len(self.silent(now)) == len(self.names):

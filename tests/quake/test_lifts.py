@@ -74,6 +74,17 @@ async def test_it_closes_only_with_time_left_and_at_its_threshold(tmp_path):
         assert exact.on == {1}
 
 
+async def test_a_store_full_of_alerts_keeps_no_earthquake_out(tmp_path, monkeypatch):
+    monkeypatch.setattr("elms.store.alerts.MOST_HELD", 1)
+    county = ShakenCounty(tmp_path)
+    lift, screen = county.add("modbus-relay"), county.add()
+    county.publish()
+    async with county.running():
+        county.quake()
+        await sleep(1)
+        assert (lift.on, screen.playing[:4]) == ({1}, "地震预警")
+
+
 async def test_a_lift_joins_a_drill_only_by_its_own_option(tmp_path):
     county = ShakenCounty(tmp_path, '[playing]\nexercise = "all"\n')
     lifts = [county.add("modbus-relay", options={"test": it}) for it in ("yes", "no")]

@@ -19,12 +19,13 @@ from elms.operations import relays, seismic
 from elms.seismic import process
 from elms.seismic.archive import Archive
 from elms.seismic.samples import SECOND
+from elms.seismic.watch import Watch
 from elms.sim.county import County, Spot, free_port
 from elms.sim.quake.centre import centre
 from elms.sim.sensor import STATION, Sensor, sine
-from elms.store import StoreError, alarms, early_warnings, latches
+from elms.store import StoreError, alarms, alerts, early_warnings, latches
 from elms.store.seismic_files import SeismicFiles
-from tests.seismic.rig import GRAVITY, SETTINGS, shaken
+from tests.seismic.rig import GRAVITY, NAMES, SETTINGS, shaken
 from tests.seismic.test_services import by_obspy, curl, ftp_settings
 from tests.support.site import NOON, running, site_in
 from tests.support.waiting import eventually
@@ -66,7 +67,8 @@ async def test_9_10_through_the_gateway_with_its_messages_files_and_stream(tmp_p
         await until_settled(site)
         sensor.shake(sine(38, seconds=2))
         streamed = await asyncio.to_thread(by_obspy, port, STATION, "HNE", 30)
-        assert files.event_ids() and not read(site, latches.every) and not board.emulator.on
+        await eventually(files.event_ids)
+        assert not read(site, latches.every) and not board.emulator.on
 
         began = sensor.shake(sine(42, seconds=1))
         await eventually(lambda: board.emulator.on == {2} and hub.replies)
@@ -167,6 +169,20 @@ async def test_only_a_cancel_for_us_that_follows_the_alarm_opens_the_relay(
             assert len(latches.closed(db)) == 2
             assert seismic.recall(db, Recall(target, sent_at, ""), NOON + 9) is answer
         assert [each.cause for each in latches.closed(db)] == ["eew-1"]
+
+
+async def test_a_store_full_of_alerts_does_not_keep_the_alarm_silent(tmp_path, monkeypatch):
+    monkeypatch.setattr(alerts, "MOST_HELD", 0)
+    site = site_in(tmp_path, f'{SETTINGS}{RELAY}devices = "0201000002"\n')
+    with site.store.writing() as db:
+        seismic.raise_alarm(db, site.settings, Tremor(NOON, "", Peaks(50), NOON), NOON, NOON)
+        assert len(latches.closed(db)) == len(alerts.still_open(db)) == 1
+
+
+async def test_a_clock_that_is_set_back_does_not_hide_a_silent_sensor(tmp_path):
+    settings = site_in(tmp_path, SETTINGS).settings
+    watch = Watch(settings.seismic, seismic.in_the_file(settings), print, NOON)
+    assert watch.silent(NOON + 20) == watch.silent(NOON - 3600) == NAMES
 
 
 async def test_a_relay_that_is_reset_while_the_ground_shakes_closes_again(tmp_path):
