@@ -43,8 +43,7 @@ def take(
     """The message as it is kept, and whether it is new. A repeat changes nothing."""
     entry = _entry(data, is_drill, now, actor)
     known = quick_reports.get(db, entry.id)
-    # One that seemed to be from the future is judged again: our clock may have been wrong.
-    if known and (known.verdict is not Verdict.FUTURE or _is_future(known, now)):
+    if known and not _is_news_again(db, known, entry):
         return known, False
     if entry.report:
         entry = _judged(db, entry, entry.report, settings)
@@ -77,6 +76,16 @@ def _entry(data: bytes, is_drill: bool, now: float, actor: str) -> Entry:
         excerpt = data[:_EXCERPT].decode(errors="backslashreplace").replace("\0", "\\x00")
         return replace(entry, reason=str(error).replace("\0", ""), excerpt=excerpt)
     return replace(entry, id=digest_of(report), report=report)
+
+
+def _is_news_again(db: Connection, known: Entry, entry: Entry) -> bool:
+    """Our clock may have been wrong, or a correction may go back to what was said before."""
+    if known.verdict is Verdict.FUTURE:
+        return not _is_future(known, entry.received_at)
+    held = quick_reports.in_force(db, known.quake) if known.quake else None
+    if not (held and held.report and entry.report) or held.id == known.id:
+        return False
+    return entry.received_at < known.stale_at and _is_outdone(held.report, entry.report)
 
 
 def _is_future(entry: Entry, now: float) -> bool:

@@ -54,6 +54,15 @@ async def test_a_final_report_below_the_rules_takes_the_initial_one_down(tmp_pat
     assert county.read(alerts.get, ID).state is State.LIVE
 
 
+async def test_a_correction_may_go_back_to_an_earlier_figure(tmp_path):
+    county, _screen = county_with_a_screen(tmp_path)
+    reports = [reir("F", m, saved=NOON - ago) for m, ago in [(5.1, 90), (6.1, 60), (5.1, 30)]]
+    for report in reports * 2:
+        give(county, report)
+    record = county.read(alerts.get, ID)
+    assert (record.revision, "M5.1" in record.alert.screen_text) == (3, True)
+
+
 @pytest.mark.parametrize(
     ("second", "is_drill", "quakes"),
     [
