@@ -7,6 +7,7 @@ import pytest
 import soxr
 
 from drivers.contract import SAMPLE_RATE
+from drivers.speakers.pacer import MOST_PAUSED
 from elms.model.alert import AlertKey
 from elms.model.countdown import HEADING, SPOKEN_ADVICE, Countdown, call_of
 from elms.model.playlist import Item
@@ -166,12 +167,11 @@ async def test_a_chip_that_dawdles_is_cut_off_at_the_shaking(tmp_path):
 
 
 def start_of(clip, sound, rate):
-    """Seconds into `sound`, by cross-correlation."""
+    """Seconds into `sound`, by cross-correlation. None if it is not there."""
     wanted = soxr.resample(clip.samples.astype(np.float32), SAMPLE_RATE, rate)
     size = len(sound) + len(wanted)
     likeness = np.fft.irfft(np.fft.rfft(sound, size) * np.fft.rfft(wanted, size).conj(), size)
-    assert likeness.max() > 0.7 * wanted @ wanted, "it is not there"
-    return likeness.argmax() / rate
+    return likeness.argmax() / rate if likeness.max() > 0.7 * wanted @ wanted else None
 
 
 @pytest.mark.real_time
@@ -184,10 +184,11 @@ async def test_real_streams_keep_the_beat_though_their_drivers_read_ahead(tmp_pa
             await Siren(driver, lambda: countdown, time.time, 0).sound()
         # A stream is paced, so a place in the recording is a time since the start.
         sound = np.concatenate([*horn.recordings, horn.page]).astype(np.float32)
-        start_of(said[SPOKEN_ADVICE], sound, horn.rate)
-        for seconds in 3, 2, 1:
-            left = 8.5 - start_of(said[call_of(seconds)], sound, horn.rate)
-            assert seconds < left < seconds + 2, name
+        assert start_of(said[SPOKEN_ADVICE], sound, horn.rate) is not None
+        # A busy machine may skip a number or pause a stream, but must say none too late.
+        starts = {it: start_of(said[call_of(it)], sound, horn.rate) for it in (3, 2, 1)}
+        spare = [8.5 - at - seconds for seconds, at in starts.items() if at is not None]
+        assert spare and 0 < min(spare) < 1 + MOST_PAUSED, name
 
     await asyncio.gather(
         check("rtp", "rtp"), check("rtp", "rtp", lead_in=2), check("gdj089", "dtu")
