@@ -61,6 +61,9 @@ class BrokerSettings(Section):
     drill_queue: Line | None = None
     user: Line | None = None
     password_file: File | None = None
+    tls: bool = False
+    # None for the system's authorities.
+    ca: File | None = None
 
     @property
     def queues(self) -> dict[str, bool]:
@@ -69,9 +72,11 @@ class BrokerSettings(Section):
         return {_destination(name): is_drill for name, is_drill in named if name}
 
     @model_validator(mode="after")
-    def _tells_drills_apart(self) -> Self:
+    def _is_consistent(self) -> Self:
         if self.drill_queue and len(self.queues) < 2:
             raise ValueError(_("drill_queue must differ from queue"))
+        if self.ca and not self.tls:
+            raise ValueError(_("ca is of no use without tls = true"))
         if any(sign in name for name in self.queues for sign in "*>,"):
             raise ValueError(_("name one queue, with no *, > or comma"))
         return self

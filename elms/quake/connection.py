@@ -12,8 +12,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from elms.config.early_warning import EarlyWarningSettings
 from elms.errors import ElmsError
+from elms.formats.authorities import trusting
 from elms.model.early_warning import Account, Grant
-from elms.quake.registry import trusting
 
 # A line that has died silently is noticed within twice this.
 _KEEP_ALIVE = 10
@@ -153,5 +153,5 @@ def _client(settings: EarlyWarningSettings, account: Account, transport: str) ->
     if account.user:
         client.username_pw_set(account.user, account.password)
     if transport in ("tls", "wss"):
-        client.tls_set_context(trusting(settings))
+        client.tls_set_context(trusting(settings.ca))
     return client

@@ -3,7 +3,6 @@
 import asyncio
 import hashlib
 import json
-import ssl
 import urllib.request
 from collections.abc import Callable, Mapping
 from contextlib import suppress
@@ -15,6 +14,7 @@ from urllib.parse import urlencode
 
 from elms.config.early_warning import EarlyWarningSettings
 from elms.errors import ElmsError
+from elms.formats.authorities import trusting
 from elms.formats.db42t2360.registering import AUTHORISE, REGISTER, read_account, read_grant
 from elms.formats.db42t2360.values import LARGEST, Unreadable
 from elms.formats.text_file import read_text
@@ -103,14 +103,6 @@ class Registry:
         return words
 
 
-def trusting(settings: EarlyWarningSettings) -> ssl.SSLContext:
-    try:
-        return ssl.create_default_context(cafile=settings.ca)
-    except OSError as error:
-        message = _("cannot use the certificates in {path}: {reason}")
-        raise ElmsError(message.format(path=settings.ca, reason=error.strerror)) from None
-
-
 def _post(settings: EarlyWarningSettings, path: str, form: Mapping[str, str]) -> bytes:
     """With no proxy and no redirect: the licence goes to the address that was set, or nowhere."""
     body, kind = json.dumps(form), "application/json"
@@ -119,7 +111,7 @@ def _post(settings: EarlyWarningSettings, path: str, form: Mapping[str, str]) ->
     url = f"{str(settings.registry).rstrip('/')}/{path}"
     opener = urllib.request.OpenerDirector()
     opener.add_handler(urllib.request.HTTPHandler())
-    opener.add_handler(urllib.request.HTTPSHandler(context=trusting(settings)))
+    opener.add_handler(urllib.request.HTTPSHandler(context=trusting(settings.ca)))
     request = urllib.request.Request(url, body.encode(), {"Content-Type": kind})
     with opener.open(request, timeout=_TIMEOUT) as response:
         # These carry the registry's own reason.

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import socket
 from contextlib import suppress
 from gettext import gettext as _
 from typing import NoReturn
@@ -12,8 +13,10 @@ from stomp.utils import Frame
 
 from elms.config.quick_reports import BrokerSettings
 from elms.errors import ElmsError
+from elms.formats.authorities import trusting
 from elms.operations.quick_reports import take
 from elms.quick_reports.passwords import password_in
+from elms.quick_reports.tunnel import tunnel
 from elms.site import Site
 from elms.store import StoreError
 
@@ -74,10 +77,15 @@ class Consumer:
         await asyncio.sleep(_WAITS[min(self._failures, len(_WAITS)) - 1])
 
     async def _session(self) -> NoReturn:
-        frames, connection = _Frames(), self._connection()
-        connection.set_listener("elms", frames)
+        broker = self._broker
+        tls = trusting(broker.ca) if broker.tls else None
+        async with tunnel(broker.host, broker.port, tls, _CONNECT_TIME) as line:
+            await self._converse(self._connection(line))
+
+    async def _converse(self, connection: stomp.Connection12) -> NoReturn:
+        connection.set_listener("elms", frames := _Frames())
         try:
-            async with asyncio.timeout(2 * _CONNECT_TIME):
+            async with asyncio.timeout(_CONNECT_TIME):
                 await asyncio.to_thread(self._connect, connection)
                 await frames.next()
             self._subscribe(connection)
@@ -93,17 +101,17 @@ class Consumer:
         finally:
             connection.transport.disconnect_socket()
 
-    def _connection(self) -> stomp.Connection12:
-        return stomp.Connection12(
-            [(self._broker.host, self._broker.port)],
-            prefer_localhost=False,
-            try_loopback_connect=False,
-            reconnect_attempts_max=1,
-            timeout=_CONNECT_TIME,
+    def _connection(self, line: socket.socket) -> stomp.Connection12:
+        address = self._broker.host, self._broker.port
+        connection = stomp.Connection12(
+            [address],
+            reconnect_attempts_max=0,  # it must never dial for itself, without our TLS
             heartbeats=(_HEARTBEAT_MS, _HEARTBEAT_MS),
             heart_beat_receive_scale=3,
             auto_decode=False,  # a body may be in GBK
         )
+        connection.transport.socket, connection.transport.current_host_and_port = line, address
+        return connection
 
     def _connect(self, connection: stomp.Connection12) -> None:
         path = self._broker.password_file

@@ -16,6 +16,7 @@ from drivers.emulators.sms_modem import SmsModem
 from elms.model.sms import Contact
 from elms.sim.county import County, Spot
 from elms.store import alarms, alerts, contacts, quick_reports, sms
+from tests.quick_reports.test_broker import read, reading
 from tests.support.activemq import PASSWORD, USER, ActiveMQ
 from tests.support.reir import bus, bus_settings, package_in, reir
 from tests.support.waiting import eventually
@@ -32,6 +33,8 @@ queue = "reir"
 drill_queue = "reir.drill"
 user = "{user}"
 password_file = "broker.txt"
+tls = true
+ca = "activemq/ca.pem"
 """
 PHONE = "13912345678"
 
@@ -44,8 +47,9 @@ async def test_reports_go_from_activemq_to_screens_phones_and_buses(tmp_path):
     (tmp_path / "broker.txt").write_text("wrong")
     with ActiveMQ(tmp_path / "activemq") as broker, bus() as national, bus() as regional:
         async with County(tmp_path) as county, wire_for(f"serial://{tmp_path}/m", [modem]) as wire:
+            await _it_is_read_without_tls_too(tmp_path / "plain", broker)
             (screen,) = await county.add("serial", Spot("onbon-bx"))
-            settings = SETTINGS.format(link=wire.url, port=broker.port, user=USER)
+            settings = SETTINGS.format(link=wire.url, port=broker.tls_port, user=USER)
             await county.start(settings + bus_settings(tmp_path, national, regional))
             with county.site.store.writing() as db:
                 contacts.save(db, [Contact(phone=PHONE)])
@@ -77,6 +81,15 @@ async def test_reports_go_from_activemq_to_screens_phones_and_buses(tmp_path):
     assert not [word for word in (PHONE, PASSWORD, "Traceback") if word in output]
 
 
+async def _it_is_read_without_tls_too(folder, broker):
+    folder.mkdir()
+    (folder / "broker.txt").write_text(PASSWORD, "utf-8")
+    given = f'port = {broker.port}\nuser = "{USER}"\npassword_file = "broker.txt"\n'
+    broker.send("plain", reir())
+    async with reading(folder, given, "plain") as site:
+        await eventually(lambda: read(site, quick_reports.latest))
+
+
 async def _a_wrong_password_loses_nothing(county, broker, report):
     broker.send("reir", report.decode())
     await eventually(lambda: "password" in _alarms(county).get("quick-report-broker", ""))
@@ -100,8 +113,7 @@ async def _send_by_command(county):
 
 
 def _read(county, query):
-    with county.site.store.reading() as db:
-        return query(db)
+    return read(county.site, query)
 
 
 def _alarms(county):

@@ -1,4 +1,4 @@
-"""Debian's ActiveMQ, with one STOMP connector on loopback, a password, and no JMX."""
+"""Debian's ActiveMQ, with STOMP on loopback, plain and in TLS, a password, and no JMX."""
 
 import socket
 import subprocess
@@ -7,9 +7,16 @@ from pathlib import Path
 from queue import Empty, Queue
 
 import stomp
+from cryptography import x509
+from cryptography.hazmat.primitives.serialization import (
+    BestAvailableEncryption,
+    load_pem_private_key,
+    pkcs12,
+)
 
-from elms.sim.county import free_port
+from elms.sim.certificates import make_certificates
 from tests.support import needs
+from tests.support.ports import free_ports
 from tests.support.waiting import until
 
 HOME = Path("/usr/share/activemq")
@@ -24,7 +31,10 @@ _SETTINGS = """<beans xmlns="http://www.springframework.org/schema/beans"
     <plugins><simpleAuthenticationPlugin><users>
       <authenticationUser username="{user}" password="{password}" groups="users"/>
     </users></simpleAuthenticationPlugin></plugins>
+    <sslContext><sslContext keyStore="file:{folder}/server.p12" keyStorePassword="store"
+                            keyStoreType="PKCS12"/></sslContext>
     <transportConnectors>
+      <transportConnector name="stomp+ssl" uri="stomp+ssl://127.0.0.1:{tls_port}"/>
       <transportConnector name="stomp" uri="stomp://127.0.0.1:{port}"/>
     </transportConnectors>
   </broker>
@@ -35,9 +45,16 @@ class ActiveMQ:
     def __init__(self, folder):
         if not (HOME / "bin" / "activemq.jar").exists():
             needs.missing("ActiveMQ (Debian package activemq)")
-        self.folder, self.port = folder, free_port()
-        folder.mkdir()
-        given = {"folder": folder, "port": self.port, "user": USER, "password": PASSWORD}
+        self.folder, self.port, self.tls_port = folder, *free_ports(2)
+        make_certificates(folder)
+        key = load_pem_private_key((folder / "server.key").read_bytes(), None)
+        cert = x509.load_pem_x509_certificate((folder / "server.pem").read_bytes())
+        (folder / "server.p12").write_bytes(
+            pkcs12.serialize_key_and_certificates(
+                b"server", key, cert, None, BestAvailableEncryption(b"store")
+            )
+        )
+        given = vars(self) | {"user": USER, "password": PASSWORD}
         (folder / "activemq.xml").write_text(_SETTINGS.format(**given), "utf-8")
 
     def __enter__(self):
@@ -60,7 +77,9 @@ class ActiveMQ:
 
     def _is_up(self):
         assert self.process.poll() is None, (self.folder / "output.txt").read_text()
-        with suppress(OSError), socket.create_connection(("127.0.0.1", self.port)):
+        with suppress(OSError):
+            for port in self.port, self.tls_port:
+                socket.create_connection(("127.0.0.1", port)).close()
             return True
 
     @contextmanager
