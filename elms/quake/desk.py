@@ -25,6 +25,7 @@ ACTOR = "eew"
 MOST_SKEW = 2.0
 # Earthquakes are too rare for an alarm to wait for the next one to clear it.
 _ALARM_LIFE = 3600
+_ALARMS = "quake-clock", "quake-message", "quake-reply"
 _MOST_WAITING = 1000
 _RETRY, _MOST_TRIES = 0.25, 240
 
@@ -34,7 +35,7 @@ class Desk:
         self._site = site
         self._intake = Intake(site.settings, ACTOR)
         self._waiting: asyncio.Queue[tuple[Arrival, float]] = asyncio.Queue(_MOST_WAITING)
-        self._raised_at = dict.fromkeys(["quake-clock", "quake-message"], -math.inf)
+        self._raised_at = dict.fromkeys(_ALARMS, -math.inf)
 
     def hear(self, arrival: Arrival) -> None:
         if self._waiting.full():
@@ -58,15 +59,14 @@ class Desk:
             return await self._attend_to_other(arrival)
         except Unreadable as error:
             words = _("an early warning could not be read: {cause}").format(cause=error)
-            return await self._alarm("quake-message", words)
+            return await self.alarm("quake-message", words)
         if arrival.is_retained and isinstance(message, Report):
             return log.info("The retained report of %s is passed over", message.event_id)
-        is_timed = message.sent_at is not None and not arrival.is_retained
-        ahead = (message.sent_at or 0) - heard_at if is_timed else 0
+        ahead = 0 if arrival.is_retained else _lead_of(message, heard_at)
         await self._take(_by_our_clock(message, ahead), arrival.is_drill)
         words = _("an early warning was sent at {seconds:+.1f} s by our clock: check NTP")
         is_skewed = abs(ahead) > MOST_SKEW
-        return await self._alarm("quake-clock", words.format(seconds=ahead) if is_skewed else None)
+        return await self.alarm("quake-clock", words.format(seconds=ahead) if is_skewed else None)
 
     async def _attend_to_other(self, arrival: Arrival) -> None:
         """Neither a drill nor what the broker has kept may put a shaken lift back in service."""
@@ -107,9 +107,16 @@ class Desk:
             early_warnings.post(db, letter, now)
         return outcome
 
-    async def _alarm(self, key: str, message: str | None) -> None:
+    async def alarm(self, key: str, message: str | None) -> None:
         self._raised_at[key] = asyncio.get_running_loop().time()
         await self._site.alarm(key, message)
+
+
+def _lead_of(message: Report | Cancel, heard_at: float) -> float:
+    """How far its times are ahead of our clock. No report is sent before its earthquake."""
+    sent_at = heard_at if message.sent_at is None else message.sent_at
+    origin = message.estimate.origin if isinstance(message, Report) else sent_at
+    return max(sent_at, origin) - heard_at
 
 
 def _by_our_clock(message: Report | Cancel, ahead: float) -> Report | Cancel:

@@ -24,6 +24,8 @@ log = logging.getLogger(__name__)
 _WAITS = (0.1, 1, 2, 5)
 # The registry is not asked as often as the broker is.
 _REGISTRY_REST = 30
+# A broker may refuse a letter by hanging up, and no letter is worth staying deaf for.
+_MOST_SENDINGS = 2
 
 
 async def serve(site: Site) -> None:
@@ -44,6 +46,8 @@ class Line:
         self._settings, self._registry = site.settings.early_warning, Registry(site)
         self._state: LinkState | None = None
         self._failures = 0
+        # Of the first letter that waits.
+        self._sendings, self._is_sending = 0, False
         self._renewal: asyncio.Task[None] | None = None
 
     async def run(self) -> None:
@@ -72,6 +76,9 @@ class Line:
             await self._listen(account, grant)
         except ElmsError as error:
             await self._note(f"{grant.host}:{grant.port}: {error}")
+        if self._is_sending:  # the letter may be to blame, and not the line
+            self._is_sending = False
+            return _WAITS[0]
         if self._failures and (self._renewal is None or self._renewal.done()):
             self._renewal = asyncio.create_task(self._renew())
         return _WAITS[min(self._failures, len(_WAITS) - 1)]
@@ -107,16 +114,24 @@ class Line:
                     job.cancel()
 
     async def _post(self, connection: Connection, account: Account, topic: str) -> None:
-        store = self._site.store
+        store, client = self._site.store, account.client_id
         while found := await store.read(early_warnings.next_letter):
             number, letter = found
-            try:
-                await connection.publish(
-                    topic, packed(letter, account.client_id, self._site.clock())
-                )
-            except ValueError as error:
-                log.error("Nothing can be sent on %r: %s", topic, error)
+            if not await self._send(connection, topic, packed(letter, client, self._site.clock())):
+                words = _("the broker will not take our messages on {topic}: check reply_topic")
+                await self._desk.alarm("quake-reply", words.format(topic=topic))
             await store.write(early_warnings.strike_off, number)
+            self._sendings = 0
+
+    async def _send(self, connection: Connection, topic: str, payload: bytes) -> bool:
+        if self._sendings >= _MOST_SENDINGS:
+            return False
+        self._sendings, self._is_sending = self._sendings + 1, True
+        with suppress(ValueError):  # the client id has spoilt the topic
+            await connection.publish(topic, payload)
+            self._sendings = 0
+        self._is_sending = False
+        return not self._sendings
 
     async def _note(self, trouble: str) -> None:
         before, is_up = self._state, not trouble

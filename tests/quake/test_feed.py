@@ -81,8 +81,9 @@ def feed(tmp_path, monkeypatch):
 
 @pytest.mark.parametrize("transport", ["tcp", "tls", "ws", "wss"])
 async def test_a_series_and_its_cancel_are_acted_on_and_answered(feed, transport):
-    feed.registry.grant["port"], event = feed.broker.ports[transport], quake("1")
+    feed.registry.grant["port"] = feed.broker.ports[transport]
     async with feed.running(f'transport = "{transport}"\nca = "{feed.broker.ca}"\n'):
+        event = quake("1")
         await feed.send(*map(event.report, [1, 3, 2, 255, 255]), event.cancel(), event.cancel())
         final, cancel = await feed.replies(2)
         assert feed.read(alerts.get, "eew-1").state == "revoked"
@@ -108,12 +109,31 @@ async def test_retained_stale_and_unreadable_messages_raise_no_alarm_and_close_n
         await feed.warns("3", DRILL_TOPIC, "drill")
 
 
-async def test_a_clock_that_is_behind_does_not_stretch_the_count(feed):
-    async with feed.running(clock=lambda: time.time() - 300):
-        await feed.warns("1")
-        arrives_at = feed.read(alerts.get, "eew-1").alert.quake.at(HERE).arrives_at
-        assert arrives_at - feed.site.clock() == pytest.approx(13.1, abs=2)
+@pytest.mark.parametrize(
+    ("behind", "ago", "changes"),
+    [(300, 5, {}), (300, 0, {"3": ""}), (0, -8 * 3600, {})],
+    ids=["our clock", "no send time", "the origin"],
+)
+async def test_no_wrong_time_stretches_the_count(feed, behind, ago, changes):
+    async with feed.running(clock=lambda: time.time() - behind):
+        before = feed.site.clock()
+        await feed.send(quake("1", ago).report() | changes)
+        origin = (await eventually(lambda: feed.read(alerts.get, "eew-1"))).alert.quake.origin
+        assert before - 1 < origin + max(ago, 0) < feed.site.clock() + 1
         assert "check NTP" in await eventually(lambda: feed.alarms().get("quake-clock"))
+
+
+async def test_a_reply_that_the_broker_hangs_up_on_does_not_keep_us_from_warnings(feed):
+    feed.broker.__exit__()
+    with (feed.broker.folder / "mosquitto.conf").open("a") as file:
+        file.write("max_packet_size 2000\n")
+    feed.broker.__enter__().collect(REPLIES)
+    async with feed.running():
+        for text in "x" * 3000, "9900":
+            await feed.site.store.write(early_warnings.post, Letter({"1": text}, "2"), time.time())
+        assert [each["1"] for each in await feed.replies(1)] == ["9900"]
+        await feed.warns("1")
+        assert REPLIES in feed.alarms()["quake-reply"]
 
 
 async def test_it_reconnects_with_what_it_kept_and_sends_what_waited(feed, either_database):
