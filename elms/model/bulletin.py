@@ -139,6 +139,11 @@ def _outlasts(issue: Issue, revokes: Iterable[float]) -> bool:
     return issue.tmp_holds or all((issue.sent_at or 0) > moment for moment in revokes)
 
 
+def have_same_words(one: Alert, other: Alert) -> bool:
+    words = {one.screen_text, one.speech_text} - {""}
+    return not words.isdisjoint((other.screen_text, other.speech_text))
+
+
 def worded(wordings: Sequence[Wording], now: float) -> Alert:
     """One alert of them all. The first that can still play gives the words."""
     playable = [each for each in wordings if each.is_playable] or wordings

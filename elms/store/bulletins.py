@@ -10,7 +10,15 @@ from enum import StrEnum
 from sqlalchemy import Connection, func, or_, select
 
 from elms.model.alert import Alert, Control, NotHeld, Record, Source, State, Status
-from elms.model.bulletin import Bulletin, Copy, Issue, Kind, Wording, identifiers_in
+from elms.model.bulletin import (
+    Bulletin,
+    Copy,
+    Issue,
+    Kind,
+    Wording,
+    have_same_words,
+    identifiers_in,
+)
 from elms.store import alerts, copies, events, tables
 from elms.store.ledger import Ledger
 
@@ -51,13 +59,22 @@ def take(db: Connection, bulletin: Bulletin, now: float, actor: str) -> Taken:
         own = replace(own, sent_at=bulletin.sent_at)
     touched = [own, *(replace(each, superseded=True) for each in earlier)]
     own = ledger.settle(touched, f"settled by {own_id}")[own.name]
-    placed = [ledger.place(own, wording) for wording in bulletin.wordings]
+    placed = [ledger.place(own, wording) for wording in _tmps_first(db, own, bulletin)]
     _drop_other_parts(ledger, own, bulletin)
     if bulletin.withheld:
         events.add(db, now, actor, "withhold", own_id, bulletin.withheld)
     records = tuple(record for record, _is_news in placed)
     outcome = _outcome(db, bulletin, records, any(is_news for _record, is_news in placed))
     return Taken(outcome, records, tuple(ledger.ended))
+
+
+def _tmps_first(db: Connection, issue: Issue, bulletin: Bulletin) -> list[Wording]:
+    """The first to be placed goes with TMP's copy, so that is the one with its words, if any."""
+    known = copies.of_issue(db, issue.name)
+    tmps = [each.wording.alert for each in known if each.route is Source.PLATFORM]
+    return sorted(
+        bulletin.wordings, key=lambda it: not any(have_same_words(it.alert, each) for each in tmps)
+    )
 
 
 def _outcome(

@@ -8,7 +8,7 @@ from pydantic import TypeAdapter
 from sqlalchemy import ColumnElement, Connection, Row, delete, func, select, update
 
 from elms.model.alert import Alert, Record, Source, Status
-from elms.model.bulletin import Copy, Issue, Wording
+from elms.model.bulletin import Copy, Issue, Wording, have_same_words
 from elms.model.role import Role
 from elms.store.database import wake
 from elms.store.feed_tables import copies, issues
@@ -39,12 +39,20 @@ def of_issue(db: Connection, issue: str) -> list[Copy]:
 
 
 def twins_of(db: Connection, issue: Issue, alert: Alert) -> list[Copy]:
-    """Every route's copy of the same text. TMP has one, which goes with a message's first."""
-    part = issue.identifier if alert.source is Source.PLATFORM else alert.id
-    alike = copies.c.own_id == part
-    if part == issue.identifier:
-        alike |= copies.c.route == Source.PLATFORM
-    return _copies(db, (copies.c.issue == issue.name) & alike)
+    """Every route's copy of the same text. TMP has only one, where a message may have several."""
+    if alert.source is Source.PLATFORM:
+        known = of_issue(db, issue.name)
+        return (
+            [each for each in known if each.route is Source.PLATFORM]
+            or [each for each in known if have_same_words(each.wording.alert, alert)]
+            or [each for each in known if each.own_id == issue.identifier]
+        )
+    of_this, is_tmps = copies.c.issue == issue.name, copies.c.route == Source.PLATFORM
+    if twins := _copies(db, of_this & ~is_tmps & (copies.c.own_id == alert.id)):
+        return twins
+    tmps = _copies(db, of_this & is_tmps)
+    taken = set(db.scalars(select(copies.c.alert_id).where(of_this, ~is_tmps)))
+    return tmps if taken.isdisjoint(each.alert_id for each in tmps) else []
 
 
 def of_alert(db: Connection, alert_id: str) -> list[Copy]:

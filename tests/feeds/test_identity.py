@@ -217,3 +217,26 @@ def test_a_restore_keeps_later_cancels_and_receipts(tmp_path):
         assert desk.take(update()) == "late"
         assert not desk.live
         assert len(desk.read(chores.waiting, Source.QXT433, chores.Task.RECEIPT)) == 1
+
+
+@pytest.mark.parametrize("tmp_first", [True, False])
+@pytest.mark.parametrize(("text", "code"), [("甲", "420922100"), ("乙", "420922101")])
+def test_tmps_copy_goes_with_the_block_that_has_its_words(desk, tmp_first, text, code):
+    blocks = oasis(info("甲", "420922100") + info("乙", "420922101"))
+    steps = [lambda: desk.publish("a-1", text=text, codes=[code]), lambda: desk.take(blocks)]
+    for step in (steps if tmp_first else steps[::-1]) * 2:
+        step()
+    desk.take(blocks, Source.GBT34283)
+    found = [(it.alert.screen_text, it.alert.area.codes, it.revision) for it in desk.live]
+    assert sorted(found) == [("乙", ("420922101",), 1), ("甲", ("420922100",), 1)]
+    desk.order("revoke", "a-1")
+    assert not desk.live
+
+
+@pytest.mark.parametrize(("tmp_first", "texts"), [(True, {"平台", "乙"}), (False, {"甲", "乙"})])
+def test_tmps_copy_in_words_of_its_own_goes_with_the_first_block(desk, tmp_first, texts):
+    blocks = oasis(info("甲", "420922100") + info("乙", "420922101"))
+    steps = [lambda: desk.publish("a-1"), lambda: desk.take(blocks)]
+    for step in steps if tmp_first else steps[::-1]:
+        step()
+    assert sorted(desk.texts) == sorted(texts)
