@@ -13,7 +13,8 @@ class Backlog:
         self.task, self._store, self._route = task, site.store, route
         self._longest_wait = longest_wait
         self._waiting: list[int] = []
-        self._failures: dict[int, int] = {}
+        # How often each has failed, and when it first did.
+        self._failures: dict[int, tuple[int, float]] = {}
         self._rests_until: dict[int, float] = {}
 
     async def refresh(self) -> None:
@@ -38,9 +39,13 @@ class Backlog:
     def rest(self, chore_id: int, seconds: float) -> None:
         self._rests_until[chore_id] = asyncio.get_running_loop().time() + seconds
 
-    def failed(self, chore_id: int) -> None:
-        failures = self._failures[chore_id] = min(self._failures.get(chore_id, -1) + 1, 20)
+    def failed(self, chore_id: int) -> float:
+        """Gives the seconds for which it has been failing."""
+        now = asyncio.get_running_loop().time()
+        failures, since = self._failures.get(chore_id, (0, now))
+        self._failures[chore_id] = min(failures + 1, 20), since
         self.rest(chore_id, min(2**failures, self._longest_wait))
+        return now - since
 
     async def done(self, chore_id: int) -> None:
         await self._store.write(chores.strike_off, chore_id)

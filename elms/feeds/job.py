@@ -13,8 +13,10 @@ log = logging.getLogger(__name__)
 Job = Callable[[], Awaitable[None]]
 
 RETRY = 2.0
-# A job that has run this long is well again.
+# A job is well again once it has run for this much longer than it took to fail last time.
 STEADY = 5.0
+# Longer than any job waits for a folder or a library that hangs.
+_SLOWEST_FAILURE = 40.0
 
 
 class TurnedAway(ElmsError):
@@ -24,9 +26,10 @@ class TurnedAway(ElmsError):
 
 
 async def keep_running(site: Site, alarm: str, job: Job) -> None:
-    known = None
+    loop, known, lasted = asyncio.get_running_loop(), None, 0.0
     while True:
-        recovery = asyncio.create_task(_clear_later(site, alarm))
+        started_at = loop.time()
+        recovery = asyncio.create_task(_clear_after(site, alarm, lasted + STEADY))
         try:
             await job()
             continue
@@ -34,15 +37,15 @@ async def keep_running(site: Site, alarm: str, job: Job) -> None:
             cause = _first_of(error)
         finally:
             recovery.cancel()
-        message = _words(cause)
+        message, lasted = _words(cause), min(loop.time() - started_at, _SLOWEST_FAILURE)
         if message != known and not isinstance(cause, ElmsError | OSError):
             log.error("%s failed", alarm, exc_info=cause)
         await site.alarm(alarm, known := message)
         await asyncio.sleep(cause.wait if isinstance(cause, TurnedAway) else RETRY)
 
 
-async def _clear_later(site: Site, alarm: str) -> None:
-    await asyncio.sleep(STEADY)
+async def _clear_after(site: Site, alarm: str, seconds: float) -> None:
+    await asyncio.sleep(seconds)
     await site.alarm(alarm, None)
 
 

@@ -4,27 +4,18 @@ import asyncio
 from contextlib import suppress
 
 from elms.feeds.job import Job, keep_running
-from elms.model.alert import Source
+from elms.model.role import Role
 from elms.site import Site
 from elms.store import StoreError, alarms
 
 
 async def serve(site: Site) -> None:
-    await _clear_alarms(site)
-    try:
-        async with asyncio.TaskGroup() as tasks:
-            for alarm, job in _jobs(site).items():
-                tasks.create_task(keep_running(site, alarm, job))
-    finally:
-        await _clear_alarms(site)
-
-
-async def _clear_alarms(site: Site) -> None:
-    """The next start may have no such route to clear them, and raises again those that hold."""
+    # Their route may be gone from the settings. Those that still hold are raised again.
     with suppress(StoreError):
-        for alarm in await site.store.read(alarms.raised):
-            if alarm.key.startswith((Source.QXT433, Source.GBT34283)):
-                await site.alarm(alarm.key, None)
+        await site.store.write(alarms.clear_those_of, [Role.FEEDS], site.clock())
+    async with asyncio.TaskGroup() as tasks:
+        for alarm, job in _jobs(site).items():
+            tasks.create_task(keep_running(site, alarm, job))
 
 
 def _jobs(site: Site) -> dict[str, Job]:

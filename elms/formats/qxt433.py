@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from elms.formats.cap.document import Node, checked_identifier
+from elms.formats.cap.document import Node, Unreadable, checked_identifier
 from elms.formats.xml import leaves
 from elms.model.times import in_beijing
 
@@ -37,6 +37,16 @@ def stamp(moment: float) -> str:
 
 
 def identifiers_in(notice: bytes) -> list[str]:
-    """A notice has one <head>. The answer to a poll has one for each warning, or none."""
-    heads = Node.root_of(notice, "msg").nodes("head", MOST_NOTICES)
-    return list(dict.fromkeys(head.required("identifier", checked_identifier) for head in heads))
+    """A notice has one <head>. The answer to a poll has one for each warning, or none.
+
+    One that is unfit hides no other. It gets no receipt, so it raises once it is listed alone.
+    """
+    found, faults = [], []
+    for head in Node.root_of(notice, "msg").nodes("head", MOST_NOTICES):
+        try:
+            found.append(head.required("identifier", checked_identifier))
+        except Unreadable as error:
+            faults.append(error)
+    if faults and not found:
+        raise faults[0]
+    return list(dict.fromkeys(found))

@@ -7,7 +7,7 @@ from lxml import etree
 from elms.model.alert import Control, Source, State
 from elms.operations import cap
 from elms.sim.cap import Message
-from elms.store import alerts, bulletins, events
+from elms.store import alarms, alerts, bulletins, events
 from tests.support.site import HOUR, NOON, an_alert
 
 FIRST, SECOND, THIRD, CANCEL = (f"42092241600000_2026071511{minute}000" for minute in range(4))
@@ -85,6 +85,10 @@ class Desk:
     @property
     def texts(self):
         return [each.alert.screen_text or each.alert.speech_text for each in self.live]
+
+    @property
+    def alarms(self):
+        return {each.key: each.message for each in self.read(alarms.raised)}
 
     def trail(self, subject):
         return [(each.action, each.detail) for each in self.read(events.latest, subject)[::-1]]

@@ -16,9 +16,8 @@ from elms.model.device import DeviceStatus
 from elms.store import attachments, devices, health
 from tests.feeds.centre import CODE, Folder, Library, fresh
 from tests.feeds.rig import FIRST, SECOND, THIRD, Desk, cancel, message
-from tests.feeds.test_qxt433 import raised
 from tests.support.site import a_device, running, site_in
-from tests.support.waiting import eventually
+from tests.support.waiting import PATIENCE, eventually
 
 
 @asynccontextmanager
@@ -109,7 +108,8 @@ async def test_status_goes_at_each_change_and_every_five_minutes(tmp_path):
 
 
 @pytest.mark.real_time
-async def test_the_messages_of_table_a5(tmp_path):
+async def test_the_messages_of_table_a5(tmp_path, monkeypatch):
+    monkeypatch.setattr(library, "_PARTING", PATIENCE)
     centre = Library(tmp_path)
     (outside := tmp_path / "outside.xml").write_bytes(fresh(THIRD).xml())
     (centre.inbox / "left over.xml").write_bytes(fresh().xml())
@@ -143,7 +143,7 @@ async def test_a_library_that_fails_is_an_alarm_and_is_connected_again(tmp_path,
     async with bench(tmp_path, centre, time.time) as desk:
 
         async def alarm(words):
-            await eventually(lambda: words in raised(desk).get("gbt34283-library", ""))
+            await eventually(lambda: words in desk.alarms.get("gbt34283-library", ""))
 
         await alarm("refuses our code")
         centre.login.unlink()
@@ -154,11 +154,23 @@ async def test_a_library_that_fails_is_an_alarm_and_is_connected_again(tmp_path,
             await alarm(words)
         with monkeypatch.context() as brief:
             brief.setattr(library, "PATIENCE", 1)
+            brief.setattr(library, "_PARTING", 0)
             centre.say("hang")
             await alarm("hung in DSD_GetMessage")
         monkeypatch.setattr(job, "STEADY", 0.1)
         centre.send(FIRST, fresh().xml())
-        await eventually(lambda: desk.live and not raised(desk))
+        await eventually(lambda: desk.live and not desk.alarms)
+
+
+@pytest.mark.real_time
+async def test_a_stop_in_the_middle_of_a_call_still_disconnects(tmp_path, monkeypatch):
+    monkeypatch.setattr(library, "_PARTING", PATIENCE)
+    centre = Library(tmp_path)
+    async with library.connected(tmp_path / "libdsd.so", centre.login, centre.path) as dsd:
+        call = asyncio.create_task(dsd.call("DSD_GetMessage"))
+        await asyncio.sleep(0)
+        call.cancel()
+    assert centre.calls("Disconnect")
 
 
 @pytest.mark.real_time

@@ -2,10 +2,13 @@
 
 import asyncio
 import hashlib
+import io
 import socket
 import ssl
 import time
+import zipfile
 from contextlib import asynccontextmanager, closing
+from dataclasses import replace
 from http.client import HTTPException, HTTPSConnection
 
 import pytest
@@ -14,21 +17,22 @@ from elms.errors import ElmsError
 from elms.feeds import process
 from elms.feeds.qxt433 import listener
 from elms.model.alert import Source
+from elms.model.role import Role
 from elms.sim.certificates import make_certificates
 from elms.sim.county import free_port
 from elms.sim.qxt433 import Sender
-from elms.store import StoreError, alarms, bulletins, chores, events
+from elms.store import StoreError, bulletins, chores, events
 from tests.feeds.centre import fresh
 from tests.feeds.rig import FIRST, SECOND, Desk
 from tests.support.site import running, settings_in, site_in
-from tests.support.waiting import eventually
+from tests.support.waiting import PATIENCE, eventually
 
 pytestmark = pytest.mark.real_time
 
 
 @asynccontextmanager
 async def bench(folder, mode, edit=lambda text: text):
-    with Sender(folder / "sim", mode, 0, free_port()) as sender:
+    with Sender(folder / "sim", mode, 0, free_port(), PATIENCE) as sender:
         settings = edit(sender.settings("sim/") + "poll = 0.1\n")
         desk = Desk(site_in(folder, settings, time.time))
         with desk.site.store:
@@ -42,10 +46,6 @@ async def statuses(sender, identifier, content):
     return [(each["identifier"], each["status"]) for each in exchange.receipts]
 
 
-def raised(desk):
-    return {each.key: each.message for each in desk.read(alarms.raised)}
-
-
 @pytest.mark.parametrize("mode", ["push", "notify", "poll"])
 async def test_a_bad_message_is_kept_aside_and_a_repeat_is_harmless(tmp_path, mode):
     async with bench(tmp_path, mode) as (sender, desk):
@@ -56,23 +56,27 @@ async def test_a_bad_message_is_kept_aside_and_a_repeat_is_harmless(tmp_path, mo
         reason, kept = sorted((tmp_path / "data" / "refused").iterdir())
         assert kept.read_bytes() == broken
         assert "the XML is broken" in reason.read_text()
-        assert str(kept) in raised(desk)["qxt433-refused"]
+        assert str(kept) in await eventually(lambda: desk.alarms.get("qxt433-refused"))
         for _repeat in range(2):
             assert await statuses(sender, FIRST, good) == [(FIRST, "0")]
-            await asyncio.sleep(0.5)
+            polls = sender.polls  # it is news again only after a poll that did not list it
+            await eventually(lambda polls=polls: mode != "poll" or sender.polls > polls)
         assert [each.key for each in desk.live] == [(FIRST, 1)]
-        assert raised(desk) == {}
+        await eventually(lambda: not desk.alarms)
 
 
 async def test_a_receipt_outlasts_a_failing_sender_and_a_restart(tmp_path):
     with Sender(tmp_path / "sim", "notify", 0, free_port(), patience=0.4) as sender:
-        desk = Desk(site_in(tmp_path, sender.settings("sim/"), time.time))
+        desk = Desk(replace(site_in(tmp_path, sender.settings("sim/"), time.time), role=Role.FEEDS))
         sender.failing = {"/alert", "/receipt"}
         async with running(process.serve(desk.site)):
             await asyncio.to_thread(sender.await_gateway, 45)
             assert await statuses(sender, FIRST, fresh().xml()) == []
             assert "tries: 3" in sender.alarms[0]
-            assert "503" in await eventually(lambda: raised(desk).get("qxt433-sender:fetch"))
+            sender.patience = PATIENCE  # on a busy machine, none of the three may have got through
+            notice = f"<msg><head><identifier>{FIRST}</identifier></head></msg>".encode()
+            assert await asyncio.to_thread(sender.post, "/notice", notice) == (202, b"")
+            assert "503" in await eventually(lambda: desk.alarms.get("qxt433-sender:fetch"))
             sender.failing = {"/receipt"}
             await eventually(lambda: desk.live)
         sender.failing = set()
@@ -81,7 +85,7 @@ async def test_a_receipt_outlasts_a_failing_sender_and_a_restart(tmp_path):
             await eventually(
                 lambda: not desk.read(chores.waiting, Source.QXT433, chores.Task.RECEIPT)
             )
-            assert raised(desk) == {}
+            await eventually(lambda: not desk.alarms)
 
 
 async def test_no_receipt_of_success_for_what_was_not_stored(tmp_path, monkeypatch):
@@ -90,8 +94,12 @@ async def test_no_receipt_of_success_for_what_was_not_stored(tmp_path, monkeypat
 
     async with bench(tmp_path, "push") as (sender, _desk):
         monkeypatch.setattr(bulletins, "take", full)
-        status, receipt = await asyncio.to_thread(sender.post, "/alert", fresh().xml())
-        assert (status, b"<status>1</status>" in receipt) == (503, True)
+        with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr("a.xml", fresh().xml())
+        for content in fresh().xml(), packed.getvalue():
+            status, receipt = await asyncio.to_thread(sender.post, "/alert", content)
+            assert (status, b"<status>1</status>" in receipt) == (503, True)
+            assert FIRST.encode() in receipt
 
 
 def call(sender, token, folder=None):
@@ -139,13 +147,15 @@ async def test_a_token_alone_serves_and_a_new_one_needs_no_restart(tmp_path, mon
         assert await asyncio.to_thread(call, sender, sender.bearer) == 401
 
 
-async def test_idle_strangers_do_not_shut_the_sender_out(tmp_path, monkeypatch):
+@pytest.mark.parametrize("speak_tls", [True, False])
+async def test_idle_strangers_do_not_shut_the_sender_out(tmp_path, monkeypatch, speak_tls):
     monkeypatch.setattr(listener, "MOST_CALLERS", 3)
     async with bench(tmp_path, "push", lambda it: it.replace("caller_ca", "#")) as (sender, _desk):
         tls, port = ssl.create_default_context(cafile=sender.folder / "ca.pem"), sender.gateway_port
+        tls = tls if speak_tls else None
         idle = [await asyncio.open_connection("127.0.0.1", port, ssl=tls) for _ in range(6)]
         assert await statuses(sender, FIRST, fresh().xml()) == [(FIRST, "0")]
-        assert idle[0][1].is_closing() or idle[0][0].at_eof()
+        await eventually(lambda: idle[0][1].is_closing() or idle[0][0].at_eof())
         for _reader, writer in idle:
             writer.transport.abort()
 
@@ -156,7 +166,7 @@ async def test_a_sender_that_cannot_be_verified_is_told_nothing(tmp_path):
         settings = sender.settings("sim/").replace("sim/ca", "foreign/ca") + "poll = 0.1\n"
         desk = Desk(site_in(tmp_path, settings, time.time))
         async with running(process.serve(desk.site)):
-            assert "not trusted" in await eventually(lambda: raised(desk).get("qxt433-sender:poll"))
+            assert "not trusted" in await eventually(lambda: desk.alarms.get("qxt433-sender:poll"))
         assert sender.polls == 0
 
 
@@ -166,7 +176,7 @@ async def test_a_port_that_is_taken_is_an_alarm_and_stops_no_other_route(tmp_pat
             folder = '[gbt34283]\ncode = "000142092201"\nfolder = "."\n'
             desk = Desk(site_in(tmp_path, sender.settings("sim/") + folder, time.time))
         async with running(process.serve(desk.site)):
-            assert "in use" in await eventually(lambda: raised(desk).get("qxt433-listen"))
+            assert "in use" in await eventually(lambda: desk.alarms.get("qxt433-listen"))
             await eventually((tmp_path / "inbox").exists)
             (tmp_path / "inbox" / "a.xml").write_bytes(fresh().xml())
             await eventually(lambda: desk.live)

@@ -5,6 +5,7 @@ import asyncio
 from lxml import etree
 
 from elms.feeds.gbt34283.papers import Papers
+from elms.feeds.intake import Intake
 from elms.model.alert import Control, Source
 from elms.model.device import DeviceType
 from elms.operations import actions, progress
@@ -87,3 +88,17 @@ async def test_status_reports_and_commands_go_by_tmps_own_id(tmp_path):
         actions.control(county.site, f"0001{FIRST}", Control.REVOKE, "test")
         await asyncio.sleep(3)
         assert not screen.playing
+
+
+async def test_a_repeat_is_reported_again_so_that_a_refused_copy_is_not_the_last_word(tmp_path):
+    county = County(tmp_path, GBT)
+    desk, screen = Desk(county.site), county.add()
+    papers = Papers(county.site, county.site.settings.gbt34283)
+    intake, whole = Intake(county.site, Source.GBT34283), message().xml()
+    played, refused = ("1", "1", "0", "0"), ("0", "0", "0", "")
+    async with county.running("reporter"), running(papers.run()):
+        for data, report in (whole, played), (whole[:-30], refused), (whole, played):
+            await intake.receive(data, papers.answer)
+            await asyncio.sleep(15)
+            assert files(desk) == [report]
+    assert screen.history == ["暴雨红色预警"]

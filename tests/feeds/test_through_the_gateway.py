@@ -13,7 +13,7 @@ from elms.sim.county import County, Spot, free_port
 from elms.sim.qxt433 import Sender
 from tests.feeds.centre import CODE, Folder, Library, fresh
 from tests.feeds.rig import CANCEL, FIRST, SECOND, THIRD, fields
-from tests.support.waiting import eventually
+from tests.support.waiting import PATIENCE, eventually
 
 pytestmark = pytest.mark.real_time
 
@@ -51,9 +51,16 @@ def timeless(element, started):
     return found
 
 
+def once_settled(centre, keyword):
+    """In a list. On a busy machine an earlier one may tell of a device that was slow to answer."""
+    told = [(each, each.xpath("//ClientStatus/text()")) for each in centre.files(keyword)]
+    assert all(statuses[2] != "0" for _file, statuses in told)
+    return [each for each, statuses in told if statuses == ["0", "0", "2"]][:1]
+
+
 async def check_files(centre, started):
-    await eventually(lambda: centre.files("Report") and centre.files("Status"))
-    report, status = centre.files("Report")[0], centre.files("Status")[0]
+    (report,) = await eventually(lambda: once_settled(centre, "Report"))
+    (status,) = await eventually(lambda: once_settled(centre, "Status"))
     head = {"Version": "1.0", "FactoryServerID": CODE, "Note": ""}
     counts = {"TotalCount": "3", "SuccCount": "2", "FailCount": "1"}
     assert timeless(report, started) == head | counts | {"FileType": "0", "Identifier": THIRD}
@@ -84,7 +91,7 @@ async def check_files(centre, started):
 @pytest.mark.parametrize(("mode", "kind"), [("notify", Folder), ("poll", Library)])
 async def test_both_standards_at_once_and_no_tmp(tmp_path, mode, kind):
     centre, started = kind(tmp_path), time.time()
-    with Sender(tmp_path / "sim", mode, 0, free_port()) as sender:
+    with Sender(tmp_path / "sim", mode, 0, free_port(), PATIENCE) as sender:
         async with County(tmp_path) as county:
             (screen,) = await county.add("tcp", Spot("modbus-led"))
             (horn,) = await county.add("tcp", Spot("syn6288"))
@@ -105,7 +112,7 @@ async def test_both_standards_at_once_and_no_tmp(tmp_path, mode, kind):
 
 
 async def test_a_push_and_tmps_copy_play_once_and_a_cancel_outlasts_a_kill(tmp_path):
-    with Sender(tmp_path / "sim", "push", 0, free_port()) as sender:
+    with Sender(tmp_path / "sim", "push", 0, free_port(), PATIENCE) as sender:
         async with County(tmp_path) as county:
             (screen,) = await county.add("tcp", Spot("modbus-led"))
             await county.start(sender.settings("sim/"))
@@ -113,7 +120,9 @@ async def test_a_push_and_tmps_copy_play_once_and_a_cancel_outlasts_a_kill(tmp_p
             tmp, seen = county.tmp, screen.emulator
             await by_qxt433(sender, fresh())
             assert await tmp.publish(alert_id=f"0001{FIRST}", text="平台的措辞", mode="led") == 0
-            count = await eventually(lambda: tmp.counts.get((f"0001{FIRST}", "led")))
+            key = f"0001{FIRST}", "led"
+            await eventually(lambda: key in tmp.counts and tmp.counts[key].success)
+            count = tmp.counts[key]
             assert (count.total, count.success, seen.history) == (1, 1, ["暴雨红色预警"])
             await by_qxt433(sender, fresh(SECOND, kind="Update", references=FIRST, text="更新"))
             await eventually(lambda: seen.playing == "更新")

@@ -1,7 +1,9 @@
 """The warnings that the library puts in its working folder."""
 
+import logging
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import dataclass, field
 from functools import partial
 from gettext import gettext as _
 from pathlib import Path
@@ -14,6 +16,19 @@ from elms.formats.cap.document import Node, Unreadable
 from elms.formats.gbt34283 import FINE, REQUEST, Notice
 from elms.operations.cap import beside, read_plain_file
 from elms.site import Site
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Files:
+    """The XML files are warnings, and the others go with them (table A.5)."""
+
+    messages: list[bytes] = field(default_factory=list)
+    others: dict[str, bytes] = field(default_factory=dict)
+    # Those that have been read, or are gone.
+    paths: list[Path] = field(default_factory=list)
+    faults: list[str] = field(default_factory=list)
 
 
 class Arrivals:
@@ -31,20 +46,22 @@ class Arrivals:
             await self._disk.do(remove, [path])
 
     async def take(self, notice: Notice) -> None:
-        try:
-            if notice.status not in (FINE, REQUEST):
-                raise Unreadable(
-                    _("the library gave status {status}").format(status=notice.trouble)
-                )
-            paths = await self._disk.do(_inside, self._disk.folder, notice.files)
-            messages, others = await self._disk.do(_contents, paths, self._untold)
-        except Unreadable as error:
-            await self._intake.refuse(b"", str(error), self._answer, notice.id)
+        """It is refused only if it brings no warning: one bad name loses none beside it."""
+        if notice.status in (FINE, REQUEST):
+            got = await self._disk.do(_gathered, self._disk.folder, notice.files)
+        else:
+            trouble = _("the library gave status {status}").format(status=notice.trouble)
+            got = _Files(faults=[trouble])
+        if not got.messages and self._untold.isdisjoint(got.paths):
+            reason = "; ".join(got.faults) or _("the library named no XML file")
+            await self._intake.refuse(b"", reason, self._answer, notice.id)
             return
-        for data in messages:
-            await self._intake.receive(data, self._answer, others.get, notice.id)
-        self._untold.difference_update(paths)
-        await self._disk.do(remove, paths)
+        for data in got.messages:
+            await self._intake.receive(data, self._answer, got.others.get, notice.id)
+        if got.messages and got.faults:
+            log.warning("%s %s: %s", ROUTE, notice.id, "; ".join(got.faults))
+        self._untold.difference_update(got.paths)
+        await self._disk.do(remove, got.paths)
 
 
 def _warnings_in(folder: Path) -> list[Path]:
@@ -58,30 +75,24 @@ def _warnings_in(folder: Path) -> list[Path]:
     return [path for _time, path in sorted(found)]
 
 
-def _inside(folder: Path, names: Sequence[str]) -> list[Path]:
+def _gathered(folder: Path, names: Sequence[str]) -> _Files:
     """The names began at the centre, and may choose nothing outside the working folder."""
-    paths = [(folder / name).resolve() for name in names]
-    if outside := [path for path in paths if not path.is_relative_to(folder.resolve())]:
-        message = _("{path} is outside [gbt34283] folder")
-        raise Unreadable(message.format(path=repr(str(outside[0]))))
-    return paths
-
-
-def _contents(paths: Sequence[Path], stored: set[Path]) -> tuple[list[bytes], dict[str, bytes]]:
-    """The XML files are warnings, and the others go with them (table A.5)."""
-    if not any(is_message(path.name) for path in paths):
-        raise Unreadable(_("the library named no XML file"))
-    messages, others = [], {}
-    for path in paths:
+    got = _Files()
+    for path in ((folder / name).resolve() for name in names):
+        if not path.is_relative_to(folder.resolve()):
+            got.faults.append(_("{path} is outside [gbt34283] folder").format(path=repr(str(path))))
+            continue
         try:
             data = read_plain_file(path) or b""
         except OSError as error:
-            if is_message(path.name) and path not in stored:
-                message = _("cannot read {path}: {reason}")
-                raise Unreadable(message.format(path=path, reason=error.strerror)) from None
-            continue
-        if is_message(path.name):
-            messages.append(data)
+            message = _("cannot read {path}: {reason}")
+            got.faults.append(message.format(path=path, reason=error.strerror))
+            if not isinstance(error, FileNotFoundError):
+                continue  # it stays, to be read at the next connection
         else:
-            others[path.name] = data
-    return messages, others
+            if is_message(path.name):
+                got.messages.append(data)
+            else:
+                got.others[path.name] = data
+        got.paths.append(path)
+    return got

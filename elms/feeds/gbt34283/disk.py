@@ -25,19 +25,14 @@ class Disk:
     def __init__(self, folder: Path) -> None:
         self.folder = folder.absolute()
         self._thread = ThreadPoolExecutor(1, "gbt34283")
-        self._hung = False
 
     async def do(self, job: Callable[[*Ts], T], *arguments: *Ts) -> T:
         work = asyncio.get_running_loop().run_in_executor(self._thread, job, *arguments)
         try:
-            # Once it hangs, fail soon enough that the alarm is never taken to be over.
-            async with asyncio.timeout(1 if self._hung else PATIENCE):
-                result = await work
+            async with asyncio.timeout(PATIENCE):
+                return await work
         except TimeoutError:
-            self._hung = True
             raise ElmsError(_("{path} does not answer").format(path=self.folder)) from None
-        self._hung = False
-        return result
 
 
 def is_message(name: str) -> bool:

@@ -44,7 +44,6 @@ class Inbox:
         self._site, self._papers, self._intake = site, papers, Intake(site, ROUTE)
         self._disk = Disk(settings.folder / "inbox")
         self._seen: dict[str, _Sighting] = {}
-        self._trouble: str | None = None
 
     async def run(self) -> None:
         while True:
@@ -54,26 +53,26 @@ class Inbox:
                 name: unchanged.get(name) or _Sighting(marks[name], now)
                 for name in sorted(marks, key=marks.__getitem__)
             }
-            for name, seen in self._seen.items():
-                await self._attend(name, seen, now - seen.since)
-            if not any(seen.is_done for seen in self._seen.values()):
-                self._trouble = None
-            await self._site.alarm("gbt34283-files", self._trouble)
+            troubles = [await self._attend(name, now) for name in self._seen]
+            await self._site.alarm("gbt34283-files", next(filter(None, troubles), None))
             await asyncio.sleep(LOOK_EVERY)
 
-    async def _attend(self, name: str, seen: _Sighting, still: float) -> None:
+    async def _attend(self, name: str, now: float) -> str | None:
+        """Gives what went wrong. That may pass, so the next look tries again."""
+        seen = self._seen[name]
+        still = now - seen.since
+        is_unclaimed = still > DAY and not is_message(name)
         try:
-            if not is_message(name):
-                if still > DAY:
-                    await self._remove(name)  # an attachment that no message has asked for
-            elif not seen.is_done and still >= (ABANDONED if seen.is_broken else STILL):
+            if seen.is_done or is_unclaimed:
+                await self._remove(name)
+            elif is_message(name) and still >= (ABANDONED if seen.is_broken else STILL):
                 await self._take(name, seen, still >= ABANDONED)
         except FileNotFoundError:
             pass
         except OSError as error:
-            seen.is_done = True
             message = _("cannot read or remove {path}: {reason}")
-            self._trouble = message.format(path=repr(error.filename), reason=error.strerror)
+            return message.format(path=repr(str(self._disk.folder / name)), reason=error.strerror)
+        return None
 
     async def _take(self, name: str, seen: _Sighting, is_abandoned: bool) -> None:
         folder, used = self._disk.folder, [name]

@@ -20,32 +20,33 @@ _PARTING = 2.0
 class Library:
     def __init__(self, process: Process) -> None:
         self._process = process
-        # A call was cut short, so the next line would not be the next call's result.
-        self._is_astray = False
 
     async def call(self, name: str, *arguments: object) -> Any:
+        self._ask(name, *arguments)
+        return await self.result_of(name)
+
+    def _ask(self, name: str, *arguments: object) -> None:
         assert self._process.stdin
         self._process.stdin.write(json.dumps([name, *map(str, arguments)]).encode() + b"\n")
-        return await self.result_of(name)
 
     async def result_of(self, name: str) -> Any:
         assert self._process.stdout
-        self._is_astray = True
         try:
             async with asyncio.timeout(PATIENCE):
-                result = json.loads(await self._process.stdout.readline())
+                return json.loads(await self._process.stdout.readline())
         except TimeoutError:
             raise ElmsError(_("the library hung in {name}").format(name=name)) from None
         except ValueError:
             raise ElmsError(_("the library crashed in {name}").format(name=name)) from None
-        self._is_astray = False
-        return result
 
     async def disconnect(self) -> None:
-        if not self._is_astray:
-            with suppress(ElmsError, TimeoutError):
-                async with asyncio.timeout(_PARTING):
-                    await self.call("DSD_Disconnect")
+        """A call may have been cut short, so we wait for the host to end and not for a result."""
+        assert self._process.stdin
+        self._ask("DSD_Disconnect")
+        self._process.stdin.close()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_PARTING):
+                await self._process.wait()
 
 
 @asynccontextmanager

@@ -55,7 +55,10 @@ class Papers:
 
     def answer(self, db: Connection, verdict: Verdict) -> None:
         """A message that no device is to play is reported at once, with the reason as its note."""
-        if verdict.identifier and verdict.outcome in (None, Outcome.WITHHELD, Outcome.CANCEL):
+        if verdict.outcome not in (None, Outcome.WITHHELD, Outcome.CANCEL):
+            # For a repeat: the last word on it may have been that a damaged copy was refused.
+            copies.report_again(db, ROUTE, verdict.identifier)
+        elif verdict.identifier:
             now = self._site.clock()
             body = gbt34283.report(
                 self._settings.code, verdict.identifier, [], (now, now), verdict.words
@@ -66,9 +69,12 @@ class Papers:
         self._queue_status(db, request_id, self._statuses(db)[0])
 
     def _queue(self, db: Connection, task: Task, subject: str, body: str) -> None:
+        chores.put(db, ROUTE, task, subject, body, self._next_moment())
+
+    def _next_moment(self) -> float:
         """A file is named by its millisecond, so no two may have the same."""
         self._last_millisecond = max(round(self._site.clock() * 1000), self._last_millisecond + 1)
-        chores.put(db, ROUTE, task, subject, body, self._last_millisecond / 1000)
+        return self._last_millisecond / 1000
 
     def _client(self, device_id: str, kind: DeviceType, device: Device | None) -> Client:
         is_screen = kind is DeviceType.LED
@@ -103,7 +109,8 @@ class Papers:
         for batch in in_batches(changes, 1 if self._settings.library else len(changes)):
             body = gbt34283.resource(flag, (each.entry for each in batch))
             # None replaces another: each is one step from the last.
-            self._queue(db, Task.RESOURCE, f"{batch[0].client_id} {self._last_millisecond}", body)
+            moment = self._next_moment()
+            chores.put(db, ROUTE, Task.RESOURCE, f"{batch[0].client_id} {moment}", body, moment)
 
     def _report(self, db: Connection, issue: str) -> None:
         own = [copy for copy in copies.of_issue(db, issue) if copy.route is ROUTE]

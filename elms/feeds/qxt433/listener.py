@@ -8,7 +8,9 @@ import math
 import os
 import socket
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from gettext import gettext as _
+from typing import Any
 
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
@@ -93,8 +95,8 @@ async def listen(door: Door) -> None:
     files = settings.cert, settings.key, settings.caller_ca, settings.token_file
     edition = credentials.edition(*files)
     tls, door.bearer = credentials.server_context(settings), credentials.bearer(settings)
-    server = server_for(door, tls, http=_caller_class(door))
     with _bound(settings) as listener:
+        server = server_for(door, tls, http=_caller_class(door, listener))
         serving = asyncio.create_task(server.serve([listener]))
         log.info("QX/T 433: listening on %s", settings.listen)
         try:
@@ -117,7 +119,24 @@ def _are_fit(settings: Qxt433Settings) -> bool:
     return True
 
 
-def _caller_class(door: Door) -> type[H11Protocol]:
+class _Port(socket.socket):
+    """uvicorn hears of a call only after TLS, and until then each holds a file and a buffer."""
+
+    def __init__(self, bound: socket.socket) -> None:
+        super().__init__(fileno=bound.detach())
+        self.before_tls: dict[int, socket.socket] = {}
+
+    def accept(self) -> tuple[socket.socket, Any]:
+        call, address = super().accept()
+        self.before_tls.pop(call.fileno(), None)
+        self.before_tls[call.fileno()] = call
+        if len(self.before_tls) > MOST_CALLERS:
+            with suppress(OSError):  # it has hung up already
+                self.before_tls.pop(next(iter(self.before_tls))).shutdown(socket.SHUT_RDWR)
+        return call, address
+
+
+def _caller_class(door: Door, port: _Port) -> type[H11Protocol]:
     """uvicorn has no limit on a call's time, and shows an application no client certificate."""
     calls: dict[asyncio.Transport, asyncio.TimerHandle] = {}
 
@@ -126,6 +145,7 @@ def _caller_class(door: Door) -> type[H11Protocol]:
 
         def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
             super().connection_made(transport)
+            port.before_tls.pop(transport.get_extra_info("socket").fileno(), None)
             calls[transport] = self.loop.call_later(LONGEST_CALL, transport.abort)
             self.is_admitted = _is_pinned(transport, door.settings.caller_fingerprint)
             if not self.is_admitted:
@@ -154,11 +174,11 @@ def _is_pinned(transport: asyncio.Transport, fingerprint: str | None) -> bool:
     return hashlib.sha256(shown).hexdigest() == fingerprint
 
 
-def _bound(settings: Qxt433Settings) -> socket.socket:
+def _bound(settings: Qxt433Settings) -> _Port:
     host, port = split_host(settings.listen or "")
     family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        return socket.create_server((host, port), family=family)
+        return _Port(socket.create_server((host, port), family=family))
     except OSError as error:
         reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
         message = _("QX/T 433 cannot listen on {address}: {reason}")

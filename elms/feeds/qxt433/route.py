@@ -20,7 +20,7 @@ from elms.feeds.job import Job
 from elms.feeds.qxt433.client import Client
 from elms.feeds.qxt433.listener import Door, listen
 from elms.formats.cap import package
-from elms.formats.cap.document import Unreadable, identifier_in
+from elms.formats.cap.document import Unreadable
 from elms.formats.qxt433 import Receipt, identifiers_in
 from elms.model.alert import Source
 from elms.model.area import county_of
@@ -76,7 +76,7 @@ class Receiver:
             identifier, status = verdict.identifier, 200 if verdict.outcome else 422
         except (StoreError, TimeoutError) as error:
             log.error("Cannot store a pushed message: %s", str(error) or "the store is busy")
-            identifier, status = identifier_in(data), 503
+            identifier, status = await asyncio.to_thread(package.identifier_of, data), 503
         self._news[Task.RECEIPT].set()
         receipt = self._receipt(identifier, received_at, status == 200)
         return Response(receipt, status, media_type="application/xml")
@@ -195,8 +195,7 @@ class Receiver:
             await self._tried(backlog.task, None)
         except ElmsError as error:
             await self._tried(backlog.task, error)
-            if self._site.clock() < chore.made_at + GIVE_UP_AFTER:
-                backlog.failed(chore_id)
+            if backlog.failed(chore_id) < GIVE_UP_AFTER:
                 return
             log.error("Giving up the %s of %s: %s", backlog.task, chore.subject, error)
         await backlog.done(chore_id)
