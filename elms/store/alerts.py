@@ -6,7 +6,7 @@ from gettext import gettext as _
 from typing import Any
 
 from pydantic import TypeAdapter
-from sqlalchemy import ColumnElement, Connection, Row, bindparam, func, select, update
+from sqlalchemy import Connection, Executable, Row, Update, bindparam, func, select, update
 
 from elms.errors import ElmsError
 from elms.model.alert import (
@@ -33,6 +33,14 @@ _BY_ID = select(alerts).where(alerts.c.id == bindparam("id"))
 _OPEN = alerts.c.closed.is_(False)
 _HELD = _OPEN & alerts.c.expired.is_(False) & (alerts.c.state != State.REVOKED)
 _COUNT_HELD = select(func.count()).where(_HELD)
+_STILL_OPEN = select(alerts).where(_OPEN)
+# A mark rests on an earlier read, and the alert may have been replaced since.
+_MARK = update(alerts).where(
+    alerts.c.id == bindparam("alert_id"), alerts.c.revision == bindparam("wording")
+)
+_MARK_STARTED = _MARK.values(started=True)
+_MARK_EXPIRED = _MARK.where(_HELD).values(expired=True)
+_MARK_CLOSED = _MARK.where(~_HELD).values(closed=True)
 
 
 class TooManyAlerts(ElmsError):
@@ -45,13 +53,15 @@ def get(db: Connection, alert_id: str) -> Record | None:
 
 
 def get_many(db: Connection, alert_ids: Iterable[str]) -> dict[str, Record]:
-    batches = (_where(db, alerts.c.id.in_(batch)) for batch in in_batches(alert_ids))
+    batches = (
+        _read(db, select(alerts).where(alerts.c.id.in_(batch))) for batch in in_batches(alert_ids)
+    )
     return {record.id: record for batch in batches for record in batch}
 
 
 def still_open(db: Connection) -> list[Record]:
     """Those that are held, and those whose end the scheduler has yet to see. Oldest first."""
-    return _where(db, _OPEN)
+    return _read(db, _STILL_OPEN)
 
 
 def latest(db: Connection, limit: int | None = None) -> list[Record]:
@@ -102,16 +112,16 @@ def control(
 
 
 def mark_started(db: Connection, key: AlertKey) -> None:
-    _mark(db, _is(key), started=True)
+    _mark(db, _MARK_STARTED, key)
 
 
 def mark_expired(db: Connection, key: AlertKey, now: float) -> None:
-    if _mark(db, _is(key) & _HELD, expired=True):
+    if _mark(db, _MARK_EXPIRED, key):
         events.add(db, now, Role.SCHEDULER, "expire", key.id)
 
 
 def mark_closed(db: Connection, key: AlertKey) -> None:
-    _mark(db, _is(key) & ~_HELD, closed=True)
+    _mark(db, _MARK_CLOSED, key)
 
 
 def expired_early(db: Connection, source: Source, true_time: float) -> list[str]:
@@ -121,19 +131,15 @@ def expired_early(db: Connection, source: Source, true_time: float) -> list[str]
 
 
 def reopen(db: Connection, alert_id: str, now: float, actor: str) -> None:
-    _mark(db, alerts.c.id == alert_id, expired=False, closed=False)
+    db.execute(update(alerts).where(alerts.c.id == alert_id).values(expired=False, closed=False))
+    facts.ALERTS_VERSION.step(db)
     events.add(db, now, actor, "reopen", alert_id)
     wake(db, Role.SCHEDULER)
 
 
-def _is(key: AlertKey) -> ColumnElement[bool]:
-    """Guards a write that rests on an earlier read: the alert may have been replaced since."""
-    return (alerts.c.id == key.id) & (alerts.c.revision == key.revision)
-
-
-def _mark(db: Connection, which: ColumnElement[bool], **flags: bool) -> bool:
+def _mark(db: Connection, mark: Update, key: AlertKey) -> bool:
     facts.ALERTS_VERSION.step(db)
-    return db.execute(update(alerts).where(which).values(flags)).rowcount > 0
+    return db.execute(mark, {"alert_id": key.id, "wording": key.revision}).rowcount > 0
 
 
 def _save(db: Connection, record: Record) -> None:
@@ -156,8 +162,8 @@ def _save(db: Connection, record: Record) -> None:
     wake(db, Role.SCHEDULER)
 
 
-def _where(db: Connection, which: ColumnElement[bool]) -> list[Record]:
-    rows = db.execute(select(alerts).where(which))
+def _read(db: Connection, query: Executable) -> list[Record]:
+    rows = db.execute(query)
     return sorted(map(_record, rows), key=lambda record: (record.received_at, record.id))
 
 

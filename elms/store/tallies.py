@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, Row, delete, or_, select, update
+from sqlalchemy import Connection, Row, bindparam, delete, or_, select, update
 
 from elms.model.alert import AlertKey
 from elms.model.delivery import Audience, Count
@@ -13,6 +13,14 @@ from elms.model.role import Role
 from elms.store.database import wake
 from elms.store.statements import in_batches, upsert
 from elms.store.tables import tallies
+
+# Built once, since they lie on every warning's way to the devices. `_which` fills them in.
+_OF_ALERT = tallies.c.alert_id == bindparam("alert")
+_OF_WORDING = tallies.c.revision == bindparam("wording")
+_IS = _OF_ALERT & _OF_WORDING & (tallies.c.device_type == bindparam("kind"))
+_GET, _DUE_AT = select(tallies).where(_IS), select(tallies.c.due_at).where(_IS)
+_UPDATE = update(tallies).where(_IS)
+_DELETE_EARLIER = delete(tallies).where(_OF_ALERT, ~_OF_WORDING)
 
 
 @dataclass(frozen=True)
@@ -29,13 +37,12 @@ def audiences(db: Connection, alert_id: str) -> list[Audience]:
 
 def save(db: Connection, audience: Audience, now: float) -> None:
     """An ended audience stays as it last was, whatever becomes of the device list."""
-    key = audience.key
-    earlier = (tallies.c.alert_id == key.id) & (tallies.c.revision != key.revision)
-    db.execute(delete(tallies).where(earlier))
-    before = db.execute(select(tallies.c.due_at).where(_is(audience))).first()
+    key, which = audience.key, _which(audience)
+    db.execute(_DELETE_EARLIER, which)
+    before = db.execute(_DUE_AT, which).first()
     row: dict[str, Any] = {"ended": audience.ended, "pending": True}
     if before and audience.ended:
-        db.execute(update(tallies).where(_is(audience)).values(row))
+        db.execute(_UPDATE, which | row)
     else:
         has_played = before and before.due_at is not None and before.due_at <= now
         row |= {
@@ -73,33 +80,31 @@ def pending(db: Connection, now: float, spacing: float) -> list[Tally]:
 
 
 def get(db: Connection, audience: Audience) -> Tally | None:
-    row = db.execute(select(tallies).where(_is(audience))).first()
+    row = db.execute(_GET, _which(audience)).first()
     return _tally(row) if row else None
 
 
 def mark_unchanged(db: Connection, audience: Audience) -> None:
-    db.execute(update(tallies).where(_is(audience)).values(pending=False))
+    db.execute(_UPDATE, _which(audience) | {"pending": False})
 
 
 def mark_reported(db: Connection, audience: Audience, count: Count, now: float) -> None:
     told = {
+        "pending": False,
         "reported_at": now,
         "reported_total": count.total,
         "reported_confirmed": count.confirmed,
     }
-    db.execute(update(tallies).where(_is(audience)).values(pending=False, **told))
+    db.execute(_UPDATE, _which(audience) | told)
 
 
 def _not_before(moment: float | None, now: float) -> float | None:
     return None if moment is None else max(moment, now)
 
 
-def _is(audience: Audience) -> ColumnElement[bool]:
-    return (
-        (tallies.c.alert_id == audience.key.id)
-        & (tallies.c.revision == audience.key.revision)
-        & (tallies.c.device_type == audience.device_type)
-    )
+def _which(audience: Audience) -> dict[str, Any]:
+    key = audience.key
+    return {"alert": key.id, "wording": key.revision, "kind": audience.device_type}
 
 
 def _audience(row: Row[Any]) -> Audience:
