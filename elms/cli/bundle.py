@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 
 from elms import __version__
 from elms.cli import alert_views, device, status
-from elms.cli.checkup import Finding
+from elms.cli.checkup import Finding, secret_files
 from elms.cli.output import iso
 from elms.config import Settings
 from elms.errors import ElmsError
@@ -74,25 +74,14 @@ def _logs(settings: Settings) -> Iterator[tuple[str, str]]:
 
 
 def _secrets(settings: Settings) -> set[str]:
-    found = set()
+    found = {settings.platform.iv or ""} if settings.platform else set()
     if webhook := settings.alarms.webhook:
         found |= {webhook, urlsplit(webhook).query}
-    if path := settings.gateway.database_password_file:
-        with suppress(ElmsError):
-            found.add(read_text(path).strip())
-    if path := settings.early_warning.licence_file:
-        with suppress(ElmsError):
-            found.add(read_text(path).strip())
-    if settings.seismic and (ftp := settings.seismic.ftp):
-        with suppress(ElmsError):
-            found.add(read_text(ftp.password_file).strip())
     for target in settings.quick_reports.targets:
         found.add(urlsplit(getattr(settings.quick_reports, target).url).query)
-    if tmp := settings.platform:
-        found.add(tmp.iv or "")
-        for path in filter(None, (tmp.secret_file, tmp.password_file)):
-            with suppress(ElmsError):
-                found.add(read_text(path).strip())
+    for path in secret_files(settings):
+        with suppress(ElmsError):
+            found.add(read_text(path).strip())
     return found - {""}
 
 

@@ -5,12 +5,14 @@ import os
 import shutil
 import socket
 import stat
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from gettext import gettext as _
 from pathlib import Path
 from typing import Literal
+
+from pydantic import BaseModel
 
 from drivers.errors import DeviceError, WiringError
 from drivers.links.address import Address, split_host
@@ -58,7 +60,8 @@ def examine(settings: Settings, now: float) -> Iterator[Finding]:
     yield Finding("settings", "ok", str(settings.path))
     if settings.platform or not (settings.qxt433 or settings.gbt34283):
         yield from _platform(settings.platform, now)
-    yield from _feeds(settings)
+    yield from _feeds(settings, now)
+    yield from _privacy(*secret_files(settings))
     yield from _seismic(settings)
     with ExitStack() as stack:
         try:
@@ -88,7 +91,7 @@ def _site(site: Site, now: float) -> Iterator[Finding]:
         ours, modem = pinned_here(site, devices), modem if is_home(site) else None
     yield from _serial_ports([*ours, *filter(None, [modem])])
     yield from _contacts(site)
-    yield from _console(site)
+    yield from _console(site, now)
     yield from _early_warning(site.settings, devices)
     if not presence.running(site.settings.gateway.data):
         listeners = {"dtu": site.settings.dtu, "console": site.settings.console}
@@ -114,11 +117,11 @@ def _platform(platform: PlatformSettings | None, now: float) -> Iterator[Finding
             yield Finding("platform", "ok", message)
         else:
             yield Finding("platform", "ok", _("the secret can be read"))
-        yield from _authority(platform, now)
-    yield from _privacy(platform.key or platform.cert, platform.secret_file, platform.password_file)
+        yield from _expiry("platform", None if platform.tlcp_proxy else platform.ca, now, max)
+    yield from _privacy(platform.key or platform.cert)
 
 
-def _feeds(settings: Settings) -> Iterator[Finding]:
+def _feeds(settings: Settings, now: float) -> Iterator[Finding]:
     from elms.feeds.checks import trials_of
 
     for topic, (summary, trial) in trials_of(settings).items():
@@ -129,21 +132,27 @@ def _feeds(settings: Settings) -> Iterator[Finding]:
         else:
             yield Finding(topic, "ok", summary)
     if feed := settings.qxt433:
-        yield from _privacy(feed.key, feed.client_key, feed.token_file)
+        for path in feed.cert, feed.client_cert:
+            yield from _expiry("qxt433", path, now)
+        yield from _privacy(feed.key, feed.client_key)
 
 
-def _authority(platform: PlatformSettings, now: float) -> Iterator[Finding]:
-    if platform.tlcp_proxy or (path := platform.ca) is None:
-        return
+def _expiry(
+    topic: str, path: Path | None, now: float, last_of: Callable[[list[float]], float] = min
+) -> Iterator[Finding]:
+    """A chain lasts as long as its shortest link, and a list of authorities as its longest."""
     try:
-        certificates = keyfiles.certificates_in(path, keyfiles.read(path, b""))
+        certificates = keyfiles.certificates_in(path, keyfiles.read(path, b"")) if path else []
     except ElmsError:
-        return  # it has a password, and was read well enough along with our own
-    last = max(each.not_valid_after_utc.timestamp() for each in certificates)
-    if last < now + 30 * DAY:
-        message = _("TMP's authority in {path} is valid only until {time}")
-        message, remedy = message.format(path=path, time=when(last)), _("ask TMP for a new one")
-        yield Finding("platform", "fault" if last < now else "warning", message, remedy)
+        return  # it has a password, or has been found unfit already
+    ends = [each.not_valid_after_utc.timestamp() for each in certificates]
+    if ends and (last := last_of(ends)) < now + 30 * DAY:
+        message = _("the certificate in {path} is valid only until {time}")
+        message, remedy = (
+            message.format(path=path, time=when(last)),
+            _("ask its issuer for a new one"),
+        )
+        yield Finding(topic, "fault" if last < now else "warning", message, remedy)
 
 
 def _early_warning(settings: Settings, devices: list[Device]) -> Iterator[Finding]:
@@ -151,7 +160,6 @@ def _early_warning(settings: Settings, devices: list[Device]) -> Iterator[Findin
         return
     if not os.access(path, os.R_OK):
         yield Finding("earthquakes", "fault", _("cannot read the licence {path}").format(path=path))
-    yield from _privacy(path)
     if count := sum(device.place is None for device in devices):
         message = _("devices with no position get no early warning: {count}").format(count=count)
         yield Finding("earthquakes", "warning", message, _("give them lon and lat"))
@@ -168,7 +176,16 @@ def _seismic(settings: Settings) -> Iterator[Finding]:
         message = _("a seismic alarm would close no relay and sound no device")
         yield Finding("settings", "warning", message, _("give relays or devices in [seismic]"))
     if ftp := given.ftp:
-        yield from _privacy(ftp.password_file, ftp.key or ftp.cert)
+        yield from _privacy(ftp.key or ftp.cert)
+
+
+def secret_files(section: BaseModel) -> Iterator[Path]:
+    """Each setting that ends in `_file` names a password, a token or the like."""
+    for name, value in section:
+        if isinstance(value, BaseModel):
+            yield from secret_files(value)
+        elif isinstance(value, Path) and name.endswith("_file"):
+            yield value
 
 
 def _privacy(*paths: Path | None) -> Iterator[Finding]:
@@ -309,17 +326,20 @@ def _listener(section: str, listen: str) -> Finding:
     return Finding("ports", "ok", f"[{section}] " + _("{place} is free").format(place=listen))
 
 
-def _console(site: Site) -> Iterator[Finding]:
+def _console(site: Site, now: float) -> Iterator[Finding]:
     if (console := site.settings.console) is None:
         return
+    from elms.console.process import tls_of
+
     with site.store.reading() as db:
         if not accounts.every(db):
             remedy = "elms user add NAME --role operator"
             yield Finding("console", "warning", _("nobody can log in"), remedy)
-    for path in filter(None, (console.cert, console.key)):
-        if not os.access(path, os.R_OK):
-            message, remedy = _("cannot read {path}"), _("mend cert and key in [console]")
-            yield Finding("console", "fault", message.format(path=path), remedy)
+    try:
+        tls_of(console)
+    except ElmsError as error:
+        yield Finding("console", "fault", str(error), _("mend cert and key in [console]"))
+    yield from _expiry("console", console.cert, now)
     yield from _privacy(console.key or console.cert)
 
 

@@ -33,7 +33,7 @@ async def keep_serving(office: Office) -> None:
     try:
         while True:
             try:
-                tls, listener = _tls(settings), _listen(settings)
+                tls, listener = tls_of(settings), _listen(settings)
                 break
             except ElmsError as error:
                 await site.alarm(ALARM, str(error))
@@ -70,7 +70,7 @@ def _listen(settings: ConsoleSettings) -> socket.socket:
     return listener
 
 
-def _tls(settings: ConsoleSettings) -> ssl.SSLContext | None:
+def tls_of(settings: ConsoleSettings) -> ssl.SSLContext | None:
     if settings.cert is None:
         return None
     context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)

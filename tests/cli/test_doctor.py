@@ -8,6 +8,7 @@ import pytest
 from elms.formats.device_list import write_list
 from elms.model.times import DAY
 from elms.sim.certificates import make_certificates
+from elms.sim.county import free_port
 from tests.support.site import a_device
 
 PLATFORM = """[platform]
@@ -17,6 +18,13 @@ ca = "ca.pem"
 cert = "client.pem"
 key = "client.key"
 secret_file = "secret.txt"
+"""
+FEED = """[qxt433]
+mode = "push"
+listen = "127.0.0.1:9"
+cert = "server.pem"
+key = "server.key"
+token_file = "token.txt"
 """
 
 
@@ -72,6 +80,25 @@ def test_faults_are_all_found_at_once(elms, authority):
         assert cause in faults
 
 
+def test_the_certificate_of_the_console_is_checked_too(elms, authority):
+    listen = f'[console]\nlisten = "127.0.0.1:{free_port()}"\n'
+    add_settings(listen + 'cert = "server.pem"\nkey = "server.key"\n')
+    assert "server.pem" not in found(elms, "warning")
+    authority.issue(Path(), "server", valid=(time.time() - DAY, time.time() + 5 * DAY))
+    assert "server.pem is valid only until" in found(elms, "warning")
+    authority.issue(Path(), "server", valid=(time.time() - 9 * DAY, time.time() - DAY))
+    assert "server.pem is valid only until" in found(elms, "fault", status=1)
+    Path("server.key").write_bytes(Path("client.key").read_bytes())
+    assert "its own key" in found(elms, "fault", status=1)
+
+
+def test_the_certificate_that_a_feed_is_served_with_is_checked_too(elms, authority):
+    Path("token.txt").write_text("T" * 32)
+    add_settings(FEED)
+    authority.issue(Path(), "server", valid=(time.time() - 9 * DAY, time.time() - DAY))
+    assert "server.pem is valid only until" in found(elms, "fault", status=1)
+
+
 def test_a_damaged_database_and_a_clock_set_back_are_faults(elms, monkeypatch):
     elms("status")
     with monkeypatch.context() as patch:
@@ -93,14 +120,16 @@ def test_a_bundle_has_logs_and_state_and_no_secret(elms, authority):
     card = a_device(1, driver="cpower", link="tcp://127.0.0.1:9", options={"id_code": "C0DEC0DE"})
     write_list(Path("list.csv"), [card])
     elms("device", "import", "list.csv")
+    add_settings(FEED)
+    Path("token.txt").write_text(token := "BEARER" * 6)
     Path("data/logs").mkdir()
-    Path("data/logs/elms.log").write_text(f"a slip: {secret} {webhook}\n")
+    Path("data/logs/elms.log").write_text(f"a slip: {secret} {webhook} {token}\n")
     elms("doctor", "--bundle")
     (path,) = Path().glob("elms-bundle-*.zip")
     with zipfile.ZipFile(path) as bundle:
         whole = b"".join(map(bundle.read, bundle.namelist())).decode()
     assert "a slip" in whole and "0201000001" in whole and "client.key" in whole
-    for each in secret, "T0KEN", "IVIVIV", "OLDSECRET", "C0DEC0DE", "PRIVATE KEY":
+    for each in secret, token, "T0KEN", "IVIVIV", "OLDSECRET", "C0DEC0DE", "PRIVATE KEY":
         assert each not in whole
 
 
