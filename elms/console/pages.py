@@ -72,7 +72,7 @@ def history(visit: Visit, scene: Scene, db: Connection) -> Response:
     search = visit.search
     records = queries.alerts_holding(db, search.text, search.skip, PAGE + 1)
     found, has_more = progress.of(visit.site, db, records[:PAGE]), len(records) > PAGE
-    return visit.page("history", scene=scene, search=search, alerts=found, has_more=has_more)
+    return visit.page("history", scene=scene, search=search, records=found, has_more=has_more)
 
 
 @with_scene
@@ -82,7 +82,7 @@ def audit(visit: Visit, scene: Scene, db: Connection) -> Response:
     actions = visit.words.names_holding("action", search.text)
     found = queries.events_holding(db, search.text, actions, skip, _MOST_EVENTS + 1)
     shown, has_more = found[:_MOST_EVENTS], len(found) > _MOST_EVENTS
-    return visit.page("audit", scene=scene, search=search, events=shown, has_more=has_more)
+    return visit.page("audit", scene=scene, search=search, records=shown, has_more=has_more)
 
 
 @with_scene

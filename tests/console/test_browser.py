@@ -117,7 +117,7 @@ class TestOnAStage:
         expect(page.locator(".count")).to_have_text("3 / 4 台已送达")
         expect(page.locator(".missing li")).to_have_text("城关镇河西村 显示屏 无应答")
         until(lambda: pixels(page, "#map", GREEN) and pixels(page, "#map", RED))
-        assert pixels(page, ".sign", LIT_RED) > 100
+        until(lambda: pixels(page, ".sign", LIT_RED) > 100)
         page.get_by_role("searchbox").fill("河西村")
         expect(page.locator(".answer")).to_contain_text("“河西村”的 2 台终端，1 台已送达")
         expect(page.get_by_role("searchbox")).to_be_focused()
@@ -178,8 +178,8 @@ class TestOnAStage:
 
     def test_a_gateway_that_hangs_is_lost_too(self, stage, visit):
         page = visit("wang")
-        page.route("**/*", lambda _never_answered: None)
         expect(page.locator("#stale")).to_be_hidden()
+        page.route("**/*", lambda _never_answered: None)
         page.clock.set_system_time(time.time() + 10)
         expect(page.locator("#stale")).to_be_visible(timeout=8000)
 

@@ -94,6 +94,6 @@ function searchInPlace() {
     if (!link) return;
     event.preventDefault();
     show(link.href);
-    form.scrollIntoView({ block: "nearest" });
+    (form ?? document.getElementById("rows")).scrollIntoView({ block: "nearest" });
   });
 }
