@@ -13,7 +13,7 @@ from elms.console.scene import Scene
 from elms.console.seismic import adjustment
 from elms.console.visit import Refusal, Visit, go_to, url
 from elms.errors import ElmsError
-from elms.model.alert import AlertKey, Control, State
+from elms.model.alert import AlertKey, Control, Record, State
 from elms.model.device import Device, DeviceType
 from elms.operations import actions, relays, seismic, trial
 from elms.store import StoreError, alerts, latches
@@ -117,8 +117,7 @@ async def _carry_out(visit: Visit, wish: Wish) -> str:
         await asyncio.to_thread(seismic.change, site, wish.changes, actor)
         return url("/seismic")
     if isinstance(wish, Order):
-        await site.store.read(_check_unchanged, wish)
-        record = await asyncio.to_thread(actions.control, site, wish.key.id, wish.control, actor)
+        record = await site.store.write(_obey, wish, site.clock(), actor)
     else:
         record = await asyncio.to_thread(actions.send, site, wish.draft(site.clock()), actor)
     return url("/alert", id=record.id)
@@ -133,6 +132,11 @@ def _open_offer(visit: Visit, token: str) -> Offer:
     if offer is None or (not offer.result and visit.office.timer() - offer.made_at > GOOD_FOR):
         raise Refusal(410, "lapsed")
     return offer
+
+
+def _obey(db: Connection, order: Order, now: float, actor: str) -> Record:
+    _check_unchanged(db, order)
+    return actions.control_in(db, order.key.id, order.control, now, actor)
 
 
 def _check_unchanged(db: Connection, order: Order) -> None:

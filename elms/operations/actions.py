@@ -62,17 +62,19 @@ def send(site: Site, draft: Draft, actor: str, series: str = "op") -> Record:
 
 
 def control(site: Site, alert_id: str, order: Control, actor: str) -> Record:
-    now = site.clock()
     with site.store.writing() as db:
-        record = progress.known(db, alert_id)
-        alert, alert_id = record.alert, record.id
-        # A copy of TMP's alert is compared with this revoke by TMP's clock.
-        is_theirs = alert and alert.source is Source.PLATFORM
-        sent_at = now + (facts.CLOCK_OFFSET.get(db) if is_theirs else 0)
-        try:
-            return alerts.control(db, alert_id, order, sent_at, now, actor)
-        except NotHeld:
-            raise ElmsError(_("the alert {id} has ended").format(id=alert_id)) from None
+        return control_in(db, alert_id, order, site.clock(), actor)
+
+
+def control_in(db: Connection, alert_id: str, order: Control, now: float, actor: str) -> Record:
+    record = progress.known(db, alert_id)
+    # A copy of TMP's alert is compared with this revoke by TMP's clock.
+    is_theirs = record.alert and record.alert.source is Source.PLATFORM
+    sent_at = now + (facts.CLOCK_OFFSET.get(db) if is_theirs else 0)
+    try:
+        return alerts.control(db, record.id, order, sent_at, now, actor)
+    except NotHeld:
+        raise ElmsError(_("the alert {id} has ended").format(id=record.id)) from None
 
 
 def _new_id(db: Connection, series: str, now: float) -> str:

@@ -1,3 +1,4 @@
+import threading
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -98,6 +99,23 @@ def test_a_yes_is_not_taken_for_a_warning_that_has_changed(stage):
     asked = client.post("/control", {"id": "a", "revision": 1, "control": "revoke"})
     stage.publish(text="红色")
     assert client.confirm(asked).status == client.get(asked.location).status == 409
+    assert stage.read(alerts.get, "a").state == "live"
+
+
+def test_nor_for_one_that_changes_while_the_yes_waits_for_the_store(stage, monkeypatch):
+    stage.publish(text="黄色")
+    client = stage.client("li")
+    asked = client.post("/control", {"id": "a", "revision": 1, "control": "revoke"})
+    writing, turn, news = stage.site.store.writing, threading.RLock(), ["红色"]
+
+    def after_tmp():
+        with turn:
+            if news:
+                stage.store_alert(text=news.pop())
+        return writing()
+
+    monkeypatch.setattr(stage.site.store, "writing", after_tmp)
+    assert client.confirm(asked).status == 409
     assert stage.read(alerts.get, "a").state == "live"
 
 
