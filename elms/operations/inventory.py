@@ -9,7 +9,7 @@ from sqlalchemy import Connection
 
 from elms.errors import ElmsError
 from elms.fleet import check_fleet
-from elms.formats.device_list import BadList, Datum, Problem, read_list, read_row, row_of
+from elms.formats.device_list import BadList, Datum, Listing, Problem, read_list, read_row, row_of
 from elms.formats.device_list.cells import plain, with_zeros
 from elms.model.area import checked_code, prefix_of
 from elms.model.delivery import Health
@@ -44,8 +44,7 @@ class _Wish:
     removed: Collection[str] | None = ()
     # Where the devices came from, and what was wrong there already.
     path: Path | None = None
-    lines: Mapping[str, int] = field(default_factory=dict)
-    problems: Sequence[Problem] = ()
+    listing: Listing = field(default_factory=Listing)
 
 
 def listed(site: Site) -> list[tuple[Device, Health | None]]:
@@ -87,7 +86,7 @@ def import_file(
     if not (listing.devices or listing.problems):
         raise ElmsError(_("{path} lists no devices").format(path=path))
     removed = None if replace_all else ()
-    wish = _Wish(listing.devices, removed, path, listing.lines, listing.problems)
+    wish = _Wish(listing.devices, removed, path, listing)
     return replace(_change(site, wish, actor, dry_run), notes=listing.notes)
 
 
@@ -155,8 +154,8 @@ def _checked(site: Site, wish: _Wish, stored: list[Device]) -> Changes:
     before, wanted = {it.id: it for it in stored}, {it.id: it for it in wish.devices}
     others = [each for each in stored if each.id not in wanted]
     kept = [] if wish.removed is None else [it for it in others if it.id not in wish.removed]
-    if problems := [*wish.problems, *_problems(site, wish, kept, stored)]:
-        raise BadList(wish.path, problems)
+    if problems := [*wish.listing.problems, *_problems(site, wish, kept, stored)]:
+        raise BadList(wish.path, problems, wish.listing.headings)
     added = [each for each in wish.devices if each.id not in before]
     pairs = [(before[each.id], each) for each in wish.devices if each.id in before]
     updated = [(old, new) for old, new in pairs if old != new]
@@ -173,7 +172,7 @@ def _problems(
     old = {fault[:2] for fault in faults_in(site, stored)} if blames_others else set()
     for device_id, column, cause in faults:
         if device_id not in untouched:
-            yield Problem(wish.lines.get(device_id), column, cause)
+            yield Problem(wish.listing.lines.get(device_id), column, cause)
         elif (device_id, column) not in old:
             yield Problem(None, "", _("device {id}: {cause}").format(id=device_id, cause=cause))
 

@@ -54,6 +54,16 @@ def test_every_error_is_listed_at_once_and_nothing_is_imported(elms, load):
     assert ids(elms) == ["1"]
 
 
+def test_a_column_is_named_as_the_file_heads_it(elms):
+    header = "设备编号,驱动,连接,屏号,区划代码,坐标"
+    row = "020100000{},仰邦,serial:///dev/bus,1,{},{}"
+    rows = row.format(1, 4209, "31 114"), *(row.format(n, 420922, "114 31") for n in (2, 3))
+    Path("list.csv").write_text("\n".join([header, *rows]), "gbk")
+    told = elms("device", "import", "list.csv", status=1).err
+    for place in "line 2, column 区划代码:", "line 2, column 坐标:", "line 4, column 屏号:":
+        assert place in told
+
+
 def test_an_empty_list_never_wipes_the_fleet(elms, load):
     load(FIRST)
     assert "lists no devices" in load(flags=["--replace"], status=1).err

@@ -112,6 +112,11 @@ class Header:
     def heading(self, position: int) -> str:
         return " ".join(self.row.cells[position].split())
 
+    def headings(self) -> dict[str, str]:
+        """What the file calls each column, where one heading claims it."""
+        own = {column: self.heading(at[0]) for column, at in self.claims.items() if len(at) == 1}
+        return dict.fromkeys(_PLACING, own[POINT]) | own if POINT in own else own
+
     def problems(self, datum: Datum) -> list[Problem]:
         found = []
         for column, positions in self.claims.items():

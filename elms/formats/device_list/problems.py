@@ -1,7 +1,7 @@
 """What is wrong with a list, and where."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from gettext import gettext as _
 from pathlib import Path
 
@@ -27,10 +27,14 @@ class Problem:
 
 
 class BadList(ElmsError):
-    def __init__(self, path: Path | None, problems: Iterable[Problem]) -> None:
-        """`path` is None for a device that came from no file."""
+    def __init__(
+        self, path: Path | None, problems: Iterable[Problem], headings: Mapping[str, str] = {}
+    ) -> None:
+        """`path` is None for a device that came from no file. `headings` are the file's own."""
         self.problems = sorted(problems, key=lambda problem: problem.line or 0)
-        lines = [str(problem) for problem in self.problems]
+        lines = [
+            str(replace(it, column=headings.get(it.column, it.column))) for it in self.problems
+        ]
         if path is not None:
             title = _("{path} cannot be imported:").format(path=path)
             lines = [title, *(f"  {line}" for line in lines)]

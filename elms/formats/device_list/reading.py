@@ -37,6 +37,8 @@ _SWALLOWED_ROW = re.compile(r"\n.*[,;|\t，；].*://")
 class Listing:
     devices: list[Device] = field(default_factory=list)
     lines: dict[str, int] = field(default_factory=dict)
+    # What the file calls each column.
+    headings: dict[str, str] = field(default_factory=dict)
     # The rows that have problems are not among the devices.
     problems: list[Problem] = field(default_factory=list)
     # What was assumed or ignored.
@@ -93,7 +95,9 @@ class _Reader:
     def __init__(self, table: _Table, gateway_code: str, datum: Datum) -> None:
         self._rows, self._header = table.rows, table.header
         self._gateway_code, self._datum = gateway_code, datum
-        self._listing = Listing(problems=self._header.problems(datum))
+        self._listing = Listing(
+            headings=self._header.headings(), problems=self._header.problems(datum)
+        )
         self._first_seen: dict[str, int] = {}
         self._doubts: dict[Doubt, list[int]] = defaultdict(list)
         self._remarks: list[int] = []
