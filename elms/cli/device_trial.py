@@ -1,7 +1,7 @@
 """`elms device test` and `elms device set`: the commands that reach out to devices."""
 
 from collections.abc import Sequence
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from functools import partial
 from gettext import gettext as _
 from typing import TYPE_CHECKING, Annotated, Literal
@@ -135,8 +135,9 @@ def _watch(
         advance = partial(bar.advance, bar.add_task(_("Testing"), total=len(chosen)))
 
         def watcher(news: "Sequence[Outcome]") -> None:
-            for line in *frames(), *(() if as_json else map(_line, news)):
-                tell(line)
+            with suppress(OSError):  # with nobody left to read, the test must still be taken off
+                for line in *frames(), *(() if as_json else map(_line, news)):
+                    tell(line)
             advance(len(news))
 
         return try_out(site, chosen, context.actor(), terms, watcher)

@@ -167,8 +167,12 @@ class _Trial:
         return [self._outcomes[device.id] for device in self._devices]
 
     def _may_have_it(self, device: Device) -> bool:
+        """A screen that failed may hold a page all the same, and keeps it when playout ends."""
         outcome = self._outcomes.get(device.id)
-        return outcome is None or outcome.verdict is Verdict.CONFIRMED
+        if outcome is None or outcome.verdict is Verdict.CONFIRMED:
+            return True
+        answers = outcome.status not in (DeviceStatus.OFFLINE, DeviceStatus.NO_ANSWER)
+        return device.type is DeviceType.LED and answers and not outcome.busy_with
 
     def _send(self, kind: DeviceType) -> None:
         if ids := tuple(device.id for device in self._devices if device.type is kind):

@@ -11,6 +11,7 @@ from drivers.errors import Unsupported
 from drivers.links.address import Address
 from elms.model.errand import Action, Errand
 from elms.model.times import in_beijing
+from elms.playout.player import turn_of
 from elms.playout.roster import Roster
 from elms.site import Site
 from elms.store import StoreError, errands
@@ -57,6 +58,9 @@ class Errands:
             case Action.CLOCK:
                 await driver.set_clock(in_beijing(self._site.clock()))
             case Action.POLL:
+                # A player in mid-page has yet to queue its next write, which must come first.
+                async with turn_of(driver):
+                    pass
                 await driver.poll()
             case Action.TRACE:
                 with _traced(driver, self._site.store.run_folder / errand.trace_file):

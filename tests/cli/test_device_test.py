@@ -10,8 +10,10 @@ from pathlib import Path
 import pytest
 import serial
 
+from drivers.registry import driver_class
 from drivers.scan import stable_name
 from elms.config import load_settings
+from elms.operations import actions
 from elms.operations.trial import TEXT
 from elms.sim.gateway import Gateway
 from tests.support.site import a_device
@@ -19,11 +21,13 @@ from tests.support.waiting import until
 
 ELMS = sys.executable, "-m", "elms"
 BUS = "serial:///dev/bus?baud=57600"
-QUICK = {"timeout": "0.3", "refresh": "0"}
+# A short timeout is only for those that never answer: a busy machine could miss it.
+PATIENT = {"timeout": "10", "refresh": "0"}
+HASTY = PATIENT | {"timeout": "0.1"}
 
 
 def screen(number, **details):
-    return a_device(number, **{"link": BUS, "unit": number, "options": QUICK} | details)
+    return a_device(number, **{"link": BUS, "unit": number, "options": PATIENT} | details)
 
 
 def tried(elms, *words, status=0):
@@ -64,7 +68,10 @@ def test_a_horn_is_tested_through_its_amplifier_even_in_quiet_hours(elms, mount)
 
 def test_each_failure_names_its_likely_cause(elms, mount):
     _well, dead, alone, _relay = mount(
-        screen(1), screen(2), screen(3, link="serial:///dev/other"), a_device(4, "relay")
+        screen(1),
+        screen(2, options=HASTY),
+        screen(3, link="serial:///dev/other", options=HASTY),
+        a_device(4, "relay"),
     )
     dead.faults.silent = alone.faults.silent = True
     place = "--area", "420922", "--lon", "114", "--lat", "31"
@@ -80,7 +87,7 @@ def test_each_failure_names_its_likely_cause(elms, mount):
 def test_a_horn_that_cannot_confirm_does_not_pass(elms, mount):
     (horn,) = mount(a_device(1, "speaker", driver="rtp", link="rtp://127.0.0.1:0"))
     assert tried(elms, "--all", "--text", "测试", status=1)["1"]["verdict"] == "unverified"
-    assert horn.history
+    until(lambda: horn.history)
 
 
 @pytest.mark.parametrize("how", [signal.SIGINT, signal.SIGTERM])
@@ -98,6 +105,47 @@ def test_an_interrupted_test_is_taken_off(elms, mount, how):
         assert b"Traceback" not in command.communicate()[1]
     assert (command.returncode, card.playing) == (130, "")
     assert elms("alert", "list", "--live", "--json").json == []
+
+
+def test_a_test_is_taken_off_though_nobody_reads_the_trace_any_more(elms, mount):
+    cards = mount(screen(1), screen(2))
+    cards[0].faults.late = cards[1].faults.late = 0.1
+    words = "device", "test", "--all", "--hold", "0", "--trace"
+    with subprocess.Popen([*ELMS, *words], stdout=subprocess.PIPE) as command:
+        until(lambda: cards[0].history or cards[1].history)
+        command.stdout.close()
+    assert [card.playing for card in cards] == ["", ""]
+
+
+def test_a_test_that_was_shown_but_not_confirmed_in_time_is_taken_off(elms, mount):
+    cards = mount(screen(1), screen(2), screen(3))
+    for card in cards:
+        card.faults.late = 0.15
+    tried(elms, "--all", "--text", "一页接一页。" * 500, "--timeout", 3, status=1)
+    assert [card.playing for card in cards] == ["", "", ""]
+
+
+def test_a_screen_that_was_turning_a_page_at_the_revoke_is_put_back_whole(elms, mount, monkeypatch):
+    with Path("elms.toml").open("a") as settings:
+        settings.write("[playing]\nreading_speed = 1000\n")
+    (card,) = mount(screen(1, driver="cpower", options={"timeout": "10"}))
+    kind, cleared = driver_class("cpower"), []
+    clear, control = kind.clear, actions.control
+
+    async def noted(driver):
+        await clear(driver)
+        cleared.append(driver)
+
+    def in_mid_page(*order):
+        card.faults.late, shown = 0.5, len(card.history)
+        until(lambda: len(card.history) > shown + 1)
+        cleared.clear()
+        return control(*order)
+
+    monkeypatch.setattr(kind, "clear", noted)
+    monkeypatch.setattr(actions, "control", in_mid_page)
+    tried(elms, "--all", "--text", "，".join(map(str, range(300))))
+    assert cleared
 
 
 def test_beside_a_running_gateway_nothing_else_opens_its_port(elms, mount, gateway):
@@ -132,7 +180,7 @@ def test_a_scan_finds_each_unit_and_shows_nothing_on_any(elms, mount):
     modbus = {"driver": "modbus-led", "options": {}}
     bus = screen(1), screen(2, driver="cpower", options={}), screen(3, **modbus)
     cards = mount(*bus, listed=False)
-    rows = elms("device", "scan", "bus", "--baud", 115_200, "--units", "1-3", "--timeout", 0.3).out
+    rows = elms("device", "scan", "bus", "--baud", 115_200, "--units", "1-3", "--timeout", 0.6).out
     assert [line.split(",")[:3] + line.split(",")[4:5] for line in rows.splitlines()[1:]] == [
         ["0201000001", "led", "onbon-bx", "1"],
         ["0201000002", "led", "cpower", "2"],
@@ -146,7 +194,8 @@ def test_a_scan_finds_each_unit_and_shows_nothing_on_any(elms, mount):
 @pytest.mark.parametrize("chip", ["syn6288", "syn6658"])
 def test_a_scan_tells_the_speech_chips_apart(elms, mount, chip):
     (emulator,) = mount(a_device(1, "speaker", driver=chip), listed=False)
-    found = elms("device", "scan", "bus1", "--baud", 115_200, "--units", 1, "--json").json
+    limits = "--baud", 115_200, "--units", 1, "--timeout", 0.6
+    found = elms("device", "scan", "bus1", *limits, "--json").json
     assert [row["driver"] for row in found] == [chip]
     assert emulator.history == []
 

@@ -23,12 +23,13 @@ def test_the_row_that_it_prints_is_imported_and_tested_and_a_fault_is_switched(e
     with subprocess.Popen(command, **pipes, bufsize=1) as sim:
         try:
             _title, *rows, _ready = (sim.stdout.readline() for _line in range(4))
-            Path("list.csv").write_text("".join(rows).rstrip() + "timeout=0.3", "utf-8")
+            Path("list.csv").write_text("".join(rows).rstrip() + "timeout=10", "utf-8")
             elms("device", "import", "list.csv")
             elms("device", "test", "--all", "--hold", 0)
             assert TEXT in sim.stdout.readline() and "(idle)" in sim.stdout.readline()
             sim.stdin.write("silent\n")
             assert "[silent, split, echo]" in sim.stdout.readline()
+            elms("device", "edit", rows[1][:10], "--options", "timeout=0.3")
             assert "only our own echo" in elms("device", "test", "--all", status=1).out
         finally:
             sim.terminate()
