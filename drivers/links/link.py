@@ -7,6 +7,7 @@ from gettext import gettext as _
 from typing import ClassVar, TypeVar
 from weakref import WeakSet
 
+from drivers.clock import monotonic
 from drivers.errors import LinkDown
 from drivers.links.address import Address
 from drivers.links.news import News
@@ -72,13 +73,13 @@ class Link(ABC):
             return
         if self.permit:
             self._check(self.permit)
-        if _now() < self._retry_open_at:
+        if monotonic() < self._retry_open_at:
             raise LinkDown(self._why_down)
         self.inbox.clear()
         try:
             await self._connect()
         except LinkDown as error:
-            self._why_down, self._retry_open_at = str(error), _now() + RETRY_OPEN_AFTER
+            self._why_down, self._retry_open_at = str(error), monotonic() + RETRY_OPEN_AFTER
             raise
         self.opened()
 
@@ -140,7 +141,7 @@ class Link(ABC):
     def deliver(self, data: bytes = b"") -> None:
         """Add to the inbox, and have whoever waits look again."""
         if data:
-            self.last_heard, self._silences = _now(), 0
+            self.last_heard, self._silences = monotonic(), 0
             self.inbox += data
             del self.inbox[:-INBOX_LIMIT]
             if self.first_hearer and self.first_hearer():
@@ -165,7 +166,3 @@ class Link(ABC):
     def retire(self) -> None:
         """No device uses this link any more."""
         self.close()
-
-
-def _now() -> float:
-    return asyncio.get_running_loop().time()

@@ -15,6 +15,7 @@ from typing import Any, Generic, TypeVar
 
 from pydantic import Field
 
+from drivers.clock import monotonic
 from drivers.errors import LinkDown, NoAnswer
 from drivers.links.link import Link
 from drivers.links.sprint import Order, Sprint
@@ -130,7 +131,7 @@ class Port:
         A device answers in order. So after one answer more than it owes us, it owes none to
         any earlier request.
         """
-        now = asyncio.get_running_loop().time()
+        now = monotonic()
         owed = sum(now - missed < LATE_ANSWER_WINDOW for missed in self._missed)
         for _answer in range(owed + 1):
             await self._exchange(probe())

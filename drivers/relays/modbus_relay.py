@@ -1,6 +1,5 @@
 """Modbus relay boards, which switch an amplifier's power and its zones, or signal to a lift."""
 
-import asyncio
 import logging
 import math
 import struct
@@ -10,6 +9,7 @@ from typing import Literal, NamedTuple, Self
 from pydantic import Field, model_validator
 
 from drivers import modbus
+from drivers.clock import monotonic
 from drivers.contract import Relay
 from drivers.errors import DeviceFault, Unsupported
 from drivers.links.pool import Links
@@ -63,7 +63,7 @@ class ModbusRelay(Relay):
         self._check_channel(channel)
         async with self._master.port.turn():
             self._confirmed.pop(channel, None)
-            until = _now() + (hold or 0)
+            until = monotonic() + (hold or 0)
             if not (on and hold is not None and await self._switch_on_for(channel, hold)):
                 await self._master.ask(self._write(channel, on))
                 until = math.inf
@@ -89,7 +89,7 @@ class ModbusRelay(Relay):
         async with self._master.port.turn():
             states = await self._states()
             return all(
-                states[channel - 1] == on or _now() >= until
+                states[channel - 1] == on or monotonic() >= until
                 for channel, (on, until) in self._confirmed.items()
             )
 
@@ -129,7 +129,3 @@ class ModbusRelay(Relay):
         if not 1 <= channel <= self.channels:
             message = _("there is no channel {channel}: this board has 1 to {last}")
             raise Unsupported(message.format(channel=channel, last=self.channels))
-
-
-def _now() -> float:
-    return asyncio.get_running_loop().time()

@@ -1,8 +1,8 @@
 """For controllers that cannot say whether they still hold our text."""
 
-import asyncio
 import math
 
+from drivers.clock import monotonic
 from drivers.contract import Page
 
 
@@ -17,11 +17,11 @@ class RewriteTimer:
         self._due_at = math.inf
 
     def start(self, page: Page) -> None:
-        self._due_at = asyncio.get_running_loop().time() + max(self._interval, page.seconds)
+        self._due_at = monotonic() + max(self._interval, page.seconds)
 
     def stop(self) -> None:
         self._due_at = math.inf
 
     @property
     def due(self) -> bool:
-        return asyncio.get_running_loop().time() >= self._due_at
+        return monotonic() >= self._due_at

@@ -12,6 +12,7 @@ from typing import ClassVar
 
 from pydantic import Field
 
+from drivers.clock import monotonic
 from drivers.contract import Announcement, Speaker
 from drivers.errors import DeviceError, DeviceFault, NoAnswer, WiringError
 from drivers.links.pool import Links
@@ -99,10 +100,10 @@ class ChipSpeaker(Speaker):
         """The link is free for others, except while we ask."""
         announced = False
         while await self._still_speaks(listener):
-            if _now() > latest:
+            if monotonic() > latest:
                 raise DeviceFault(_("the chip does not finish speaking"))
             announced = await listener.hears_the_end(STATUS_INTERVAL)
-        too_soon = _now() < earliest
+        too_soon = monotonic() < earliest
         if not announced:
             await self._let_stray_answers_pass()
         listener.check()
@@ -149,7 +150,7 @@ class ChipSpeaker(Speaker):
 
     async def _order(self, frame: bytes) -> None:
         await self._ask(frame, [Reply.ACCEPTED])
-        self._round_trip = max(_now() - self._sent_until, 0)
+        self._round_trip = max(monotonic() - self._sent_until, 0)
 
     async def _ask(self, frame: bytes, wanted: Collection[Reply]) -> list[Reply]:
         def find_answer(heard: bytes) -> list[Reply] | None:
@@ -159,8 +160,8 @@ class ChipSpeaker(Speaker):
         link = self._port.link
         async with self._port.turn():
             await link.open()
-            await asyncio.sleep(max(link.last_heard, self._sent_until) + FRAME_GAP - _now())
-            self._sent_until = _now() + len(frame) * link.byte_time
+            await asyncio.sleep(max(link.last_heard, self._sent_until) + FRAME_GAP - monotonic())
+            self._sent_until = monotonic() + len(frame) * link.byte_time
             try:
                 replies = await self._port.ask(Request(frame, find_answer))
             except BaseException:
@@ -195,7 +196,3 @@ def _last_state(replies: list[Reply]) -> Reply:
 
 def _syllables(text: str) -> int:
     return sum(character.isalnum() for character in text)
-
-
-def _now() -> float:
-    return asyncio.get_running_loop().time()

@@ -1,7 +1,6 @@
 """The chores of one kind, and when to try each again. After a restart all are due at once."""
 
-import asyncio
-
+from drivers.clock import monotonic
 from elms.model.alert import Source
 from elms.site import Site
 from elms.store import chores
@@ -25,7 +24,7 @@ class Backlog:
 
     def due(self, in_order: bool = False) -> list[int]:
         """The untried come first. In order, none is due while an older one waits."""
-        now = asyncio.get_running_loop().time()
+        now = monotonic()
         considered = self._waiting[:1] if in_order else self._waiting
         due = (each for each in considered if self._rests_until.get(each, now) <= now)
         return sorted(due, key=self._rests_until.__contains__)
@@ -37,11 +36,11 @@ class Backlog:
         return await self._store.read(chores.get, chore_id)
 
     def rest(self, chore_id: int, seconds: float) -> None:
-        self._rests_until[chore_id] = asyncio.get_running_loop().time() + seconds
+        self._rests_until[chore_id] = monotonic() + seconds
 
     def failed(self, chore_id: int) -> float:
         """Gives the seconds for which it has been failing."""
-        now = asyncio.get_running_loop().time()
+        now = monotonic()
         failures, since = self._failures.get(chore_id, (0, now))
         self._failures[chore_id] = min(failures + 1, 20), since
         self.rest(chore_id, min(2**failures, self._longest_wait))

@@ -5,6 +5,7 @@ import logging
 from contextlib import suppress
 from gettext import gettext as _
 
+from drivers.clock import monotonic
 from elms.formats.qxt625.convention import Convention
 from elms.link.board import CREDENTIALS, LINK_DOWN
 from elms.link.credentials import Credentials, Keyring
@@ -31,7 +32,7 @@ class Dialler:
         self._keyring = Keyring(office.settings)
         self._seals: Seals | None = None
         self._state = state
-        self._down_at = asyncio.get_running_loop().time()
+        self._down_at = monotonic()
         self.mark_down(gate.logins.trouble or _("connecting"))
 
     async def run(self) -> None:
@@ -44,7 +45,7 @@ class Dialler:
     def mark_down(self, trouble: str) -> None:
         since = self._state.since
         if self._state.up or since is None:
-            since, self._down_at = self._office.site.clock(), asyncio.get_running_loop().time()
+            since, self._down_at = self._office.site.clock(), monotonic()
         self._show(LinkState(False, since, trouble))
 
     async def _turn(self) -> Credentials:
@@ -108,7 +109,7 @@ class Dialler:
             identity = newest.identity if newest else None
             notice = identity.notice(self._office.skew.now()) if identity else None
             board.alarm(CREDENTIALS, keyring.trouble(now) or notice)
-            down_for = asyncio.get_running_loop().time() - self._down_at
+            down_for = monotonic() - self._down_at
             if not self._state.up and down_for >= ALARM_AFTER:
                 message = _("the link to TMP is down, so no warning can come: {reason}")
                 board.alarm(LINK_DOWN, message.format(reason=self._state.trouble))

@@ -1,11 +1,11 @@
 """The waits between logins. Five failures in a row get us banned for an hour (7.2)."""
 
-import asyncio
 from dataclasses import replace
 from gettext import gettext as _
 
 from sqlalchemy import Connection
 
+from drivers.clock import monotonic
 from elms.link.board import LOGIN_FAILED, Board
 from elms.link.endings import Ended, LoginFailed, Unreachable
 from elms.model.link import Logins
@@ -43,7 +43,7 @@ class Gate:
 
     @property
     def remaining(self) -> float:
-        return max(0, self._opens_at - asyncio.get_running_loop().time())
+        return max(0, self._opens_at - monotonic())
 
     def consider(self, digest: str, retries: int | None) -> None:
         """New certificates, a new address or the operator's word override the count and wait."""
@@ -87,7 +87,7 @@ class Gate:
             self._board.post(facts.LOGINS, logins)
 
     def _hold(self, seconds: float) -> None:
-        self._opens_at = asyncio.get_running_loop().time() + seconds
+        self._opens_at = monotonic() + seconds
 
 
 def _nth(waits: tuple[int, ...], count: int) -> int:

@@ -9,6 +9,7 @@ from gettext import gettext as _
 
 from sqlalchemy import Connection
 
+from drivers.clock import monotonic
 from elms.formats.qxt625.codes import Echo, new_request_id
 from elms.formats.qxt625.reading import Answer
 from elms.link.board import REPORTS, Board
@@ -92,7 +93,7 @@ class Sender:
         if len(self._awaited) > _MOST_AWAITED:
             del self._awaited[next(iter(self._awaited))]
         if self._unanswered_since is None:
-            self._unanswered_since = asyncio.get_running_loop().time()
+            self._unanswered_since = monotonic()
         self._answered.clear()
         await self._transmit(request_id, parcel)
         with suppress(TimeoutError):
@@ -113,7 +114,7 @@ class Sender:
 
     def _mind_the_silence(self) -> None:
         since = self._unanswered_since
-        if since is not None and asyncio.get_running_loop().time() - since >= ALARM_AFTER:
+        if since is not None and monotonic() - since >= ALARM_AFTER:
             message = _("TMP does not answer our reports; they will be sent again")
             self._board.alarm(REPORTS, message)
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from gettext import gettext as _
 
+from drivers.clock import monotonic
 from elms.config.sections import PlatformSettings
 from elms.formats.qxt625 import codes, reading, writing
 from elms.formats.qxt625.codes import Echo, Refusal
@@ -179,7 +180,7 @@ class _Throttle:
 
     async def admit(self) -> None:
         """Always yields, so that a flood of packets starves no other task."""
-        now = asyncio.get_running_loop().time()
+        now = monotonic()
         oldest_credit = now - BURST / PACKETS_A_SECOND
         self._paid_until = max(self._paid_until, oldest_credit) + 1 / PACKETS_A_SECOND
         await asyncio.sleep(max(0, self._paid_until - now))

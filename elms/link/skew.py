@@ -8,6 +8,7 @@ from gettext import gettext as _
 
 from sqlalchemy import Connection
 
+from drivers.clock import monotonic
 from elms.link.board import CLOCK_SKEW, Board
 from elms.link.credentials import DAWN
 from elms.model.alert import Source
@@ -105,7 +106,7 @@ class Skew:
         self._board.alarm(CLOCK_SKEW, message.format(minutes=minutes) if offset else None)
 
     def _wall_minus_loop(self) -> float:
-        return self._site.clock() - asyncio.get_running_loop().time()
+        return self._site.clock() - monotonic()
 
 
 def _put(db: Connection, offset: float, high_water: float, confirmed: bool, now: float) -> None:

@@ -5,9 +5,9 @@ import math
 from collections.abc import Iterable, Mapping
 from gettext import gettext as _
 
+from drivers.clock import monotonic
 from drivers.errors import DeviceFault
 from elms.model.device import Device, Switch
-from elms.playout.pacing import monotonic
 from elms.playout.relay import RelayPlayer
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Coroutine, Mapping, Sequence
 from contextlib import suppress
 from typing import TypeVar
 
+from drivers.clock import monotonic
 from drivers.contract import Speaker
 from drivers.links.turns import Urgency
 from elms.model.countdown import Countdown, countdowns, running
@@ -16,7 +17,7 @@ from elms.model.shaking import IMMINENT
 from elms.playout.account import Account
 from elms.playout.amplifiers import Amplifiers
 from elms.playout.loudspeaker import Loudspeaker
-from elms.playout.pacing import Nap, monotonic
+from elms.playout.pacing import Nap
 from elms.playout.player import Player, set_urgency
 from elms.playout.relay import RelayPlayer
 from elms.playout.siren import Siren

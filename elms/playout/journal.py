@@ -7,9 +7,9 @@ from typing import Protocol
 
 from sqlalchemy import Connection
 
+from drivers.clock import monotonic
 from elms.model.alert import AlertKey
 from elms.model.delivery import Delivery, Health
-from elms.playout.pacing import monotonic
 from elms.site import Site
 from elms.store import StoreError, deliveries, health
 

@@ -5,12 +5,13 @@ import logging
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 
+from drivers.clock import monotonic
 from drivers.contract import Driver, Relay, Screen
 from drivers.links.pool import Links
 from elms.fleet import build_driver
 from elms.model.device import Device
 from elms.model.playlist import Item
-from elms.playout.pacing import URGENT_RETRY, monotonic
+from elms.playout.pacing import URGENT_RETRY
 from elms.site import Site
 
 log = logging.getLogger(__name__)

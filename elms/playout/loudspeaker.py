@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
+from drivers.clock import monotonic
 from drivers.contract import Speaker
 from drivers.errors import LinkDown, NoAnswer
 from elms.model.delivery import Delivery
@@ -9,7 +10,7 @@ from elms.model.device import Device
 from elms.model.playlist import Item
 from elms.model.shaking import IMMINENT
 from elms.playout.account import Account
-from elms.playout.pacing import Nap, Polls, monotonic
+from elms.playout.pacing import Nap, Polls
 from elms.playout.rounds import Rounds
 from elms.playout.sounds import NoSpeech
 from elms.site import Site

@@ -4,15 +4,12 @@ import asyncio
 import math
 import random
 
+from drivers.clock import monotonic
 from drivers.contract import Driver
 from drivers.links.news import News
 
 # The longest wait for a device that has a warning to get, or to be rid of.
 URGENT_RETRY = 3.0
-
-
-def monotonic() -> float:
-    return asyncio.get_running_loop().time()
 
 
 def back_off(failures: int, longest: float) -> float:

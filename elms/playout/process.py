@@ -10,6 +10,7 @@ from contextlib import suppress
 
 from sqlalchemy import Connection
 
+from drivers.clock import monotonic
 from drivers.errors import DeviceError
 from drivers.links.pool import Links
 from elms.model.delivery import Delivery
@@ -20,7 +21,7 @@ from elms.model.recording import Recording
 from elms.model.role import Role
 from elms.playout.errands import Errands
 from elms.playout.journal import Journal
-from elms.playout.pacing import Nap, monotonic
+from elms.playout.pacing import Nap
 from elms.playout.roster import Roster
 from elms.playout.sounds import Sounds
 from elms.site import Site, keep_doing

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 
+from drivers.clock import monotonic
 from drivers.contract import Relay
 from drivers.errors import DeviceFault, Unsupported
 from drivers.links.turns import Urgency
@@ -14,7 +15,7 @@ from elms.model.device import Device
 from elms.model.latch import Button, Latch
 from elms.model.playlist import Item
 from elms.playout.account import Account
-from elms.playout.pacing import Nap, Polls, monotonic
+from elms.playout.pacing import Nap, Polls
 from elms.playout.player import Player, set_urgency
 
 # A board with a timer switches off this long after it last heard from us.

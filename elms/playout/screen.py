@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from gettext import gettext as _
 
+from drivers.clock import monotonic
 from drivers.contract import Level, Page, Screen
 from drivers.errors import LinkDown, NoAnswer, SwitchedOff, Unsupported
 from drivers.links.turns import Urgency
@@ -16,7 +17,7 @@ from elms.model.shaking import IMMINENT
 from elms.playout.account import Account
 from elms.playout.carousel import Carousel, Slide
 from elms.playout.counting_carousel import CountingCarousel
-from elms.playout.pacing import Nap, Polls, monotonic
+from elms.playout.pacing import Nap, Polls
 from elms.playout.paging import Paginate
 from elms.playout.player import Player, set_urgency, turn_of
 from elms.site import Site

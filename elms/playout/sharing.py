@@ -9,6 +9,7 @@ from functools import partial
 
 from sqlalchemy import Connection
 
+from drivers.clock import monotonic
 from drivers.links.pool import Links
 from elms.config.sections import MEGABYTE
 from elms.model.delivery import Delivery
@@ -19,7 +20,6 @@ from elms.model.role import Role
 from elms.playout import unattended
 from elms.playout.announcer import Announcer
 from elms.playout.leftovers import Leftover, Leftovers
-from elms.playout.pacing import monotonic
 from elms.playout.process import Playout, play, wait_for_plan
 from elms.playout.screen import ScreenPlayer
 from elms.playout.shared_journal import SharedJournal

@@ -10,9 +10,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 
+from drivers.clock import monotonic
 from drivers.contract import SAMPLE_RATE, Announcement, Clip, Level, Speaker
 from elms.model.countdown import HEADING, SPOKEN_ADVICE, Countdown, call_of, level_of
-from elms.playout.pacing import monotonic
 from elms.playout.phrases import phrases
 from elms.playout.player import turn_of
 from tts.tones import attention_tone

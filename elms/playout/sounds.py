@@ -9,10 +9,10 @@ from gettext import gettext as _
 from pathlib import Path
 from weakref import WeakValueDictionary
 
+from drivers.clock import monotonic
 from drivers.contract import SAMPLE_RATE, Announcement, Clip, Level
 from elms.model.playlist import Item
 from elms.model.recording import Recording, recording_id
-from elms.playout.pacing import monotonic
 from tts import audio
 from tts.tones import attention_tone
 

@@ -8,6 +8,7 @@ from gettext import gettext as _
 
 from sqlalchemy import Connection
 
+from drivers.clock import monotonic
 from elms.formats.db42t2360.local_alarm import read_recall
 from elms.formats.db42t2360.messages import OtherType, cancel_reply, final_reply
 from elms.formats.db42t2360.values import Unreadable
@@ -49,7 +50,7 @@ class Desk:
     async def keep_ready(self) -> None:
         await self._site.store.read(self._intake.follow_fleet)
         for key, raised_at in self._raised_at.items():
-            if asyncio.get_running_loop().time() > raised_at + _ALARM_LIFE:
+            if monotonic() > raised_at + _ALARM_LIFE:
                 await self._site.alarm(key, None)
 
     async def _attend(self, arrival: Arrival, heard_at: float) -> None:
@@ -108,7 +109,7 @@ class Desk:
         return outcome
 
     async def alarm(self, key: str, message: str | None) -> None:
-        self._raised_at[key] = asyncio.get_running_loop().time()
+        self._raised_at[key] = monotonic()
         await self._site.alarm(key, message)
 
 

@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable
 from contextlib import suppress
 from functools import partial
 
+from drivers.clock import monotonic
 from elms.model.role import Role
 from elms.model.times import DAY
 from elms.reporter import counts, watch
@@ -35,7 +36,7 @@ async def _report(site: Site, status: StatusReporter) -> None:
     for part in in_batches(await site.store.read(counts.ripe, site.clock()), _COUNTS_PER_COMMIT):
         await site.store.write(counts.report, part, site.settings, site.clock())
     if site.settings.platform:
-        await status.step(asyncio.get_running_loop().time())
+        await status.step(monotonic())
 
 
 async def _prune(site: Site) -> None:

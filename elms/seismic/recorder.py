@@ -9,6 +9,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from gettext import gettext as _
 
+from drivers.clock import monotonic
 from elms.model.seismic import Header
 from elms.seismic.archive import Archive
 from elms.seismic.samples import Run
@@ -47,7 +48,7 @@ class Recorder:
         await self._attempt(self._complete)
         while True:
             await self._bell.wait(_WRITE_EVERY)
-            if (now := asyncio.get_running_loop().time()) > self._pruned_at + _PRUNE_EVERY:
+            if (now := monotonic()) > self._pruned_at + _PRUNE_EVERY:
                 self._pruned_at = now
                 await self._attempt(self._archive.prune, self._site.clock())
             if self._runs or self._headers:

@@ -1,9 +1,9 @@
 """Brings the queue up to date before every part that it sends."""
 
-import asyncio
 from gettext import gettext as _
 from itertools import product
 
+from drivers.clock import monotonic
 from drivers.links.pool import Links
 from elms.config.sms import SmsSettings
 from elms.model.role import Role
@@ -46,7 +46,7 @@ class Dispatcher:
         return 0.5  # alerts wake only the scheduler
 
     async def _review(self) -> None:
-        site, store, tick = self._site, self._site.store, asyncio.get_running_loop().time()
+        site, store, tick = self._site, self._site.store, monotonic()
         if (basis := await store.read(news.basis)) != self._basis or tick >= self._review_at:
             if topics := await store.read(news.topics, site.clock()):
                 newsroom = await store.read(news.Newsroom, site.settings, self._settings.most_parts)

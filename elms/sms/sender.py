@@ -7,6 +7,7 @@ import os
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 
+from drivers.clock import monotonic
 from drivers.errors import DeviceError
 from drivers.links.address import Address
 from drivers.links.pool import Links
@@ -40,7 +41,7 @@ class Sender:
     async def tend(self) -> bool:
         """Checks the modem if that is due, and records what it has said. True if it can send."""
         await self._record()
-        now = asyncio.get_running_loop().time()
+        now = monotonic()
         try:
             if now >= self._check_at or not (self._link.is_open or self.trouble):
                 await self._modem.prepare()
@@ -48,7 +49,7 @@ class Sender:
             await self._listen()
         except DeviceError as error:
             self.trouble = str(error)
-            self._check_at = asyncio.get_running_loop().time() + _RETRY_EVERY
+            self._check_at = monotonic() + _RETRY_EVERY
         return not self.trouble
 
     async def send_part(self, message_id: str) -> None:

@@ -7,6 +7,7 @@ from dataclasses import replace
 from gettext import gettext as _
 from typing import Self
 
+from drivers.clock import monotonic
 from elms.config.sections import MEGABYTE
 from elms.model.playlist import Item, Playlist
 from elms.model.recording import Clause, Speaking
@@ -61,7 +62,7 @@ class Studio:
         while True:
             self._orders.clear()
             loops = [playlist.at(self._site.clock()) for playlist in self._playlists]
-            if job := next_job(self._jobs, loops, _now()):
+            if job := next_job(self._jobs, loops, monotonic()):
                 await self._record_next(job)
             elif not await self._improve() and not await self._tidy():
                 with suppress(TimeoutError):
@@ -76,11 +77,11 @@ class Studio:
             said = await self._record(job, number, self._fastest if job.hurried else self._chain)
         except SpeechError as error:
             job.recording = replace(job.recording, trouble=str(error))
-            job.rests_until, job.hurried = _now() + _RETRY, False
+            job.rests_until, job.hurried = monotonic() + _RETRY, False
             self._on_news()
             await self._site.alarm("speech", str(error))
         else:
-            job.made(len(said.pcm) / RATE, _now())
+            job.made(len(said.pcm) / RATE, monotonic())
             await self._site.alarm("speech", None)
 
     async def _record(self, job: Job, number: int, chain: VoiceChain) -> Utterance:
@@ -104,13 +105,17 @@ class Studio:
     async def _improve(self) -> bool:
         """With time to spare, have the best voice say one clause that another stood in for."""
         for job in self._jobs.values():
-            if job.recording.provisional and job.recording.is_spoken and _now() >= job.rests_until:
+            if (
+                job.recording.provisional
+                and job.recording.is_spoken
+                and monotonic() >= job.rests_until
+            ):
                 voices = [clause.voice == self._best for clause in job.recording.clauses]
                 with suppress(SpeechError):
                     said = await self._record(job, voices.index(False), self._chain)
                     if said.voice == self._best:
                         return True
-                job.rests_until = _now() + _TIDY_EVERY
+                job.rests_until = monotonic() + _TIDY_EVERY
                 return True
         return False
 
@@ -138,7 +143,3 @@ def _do_without(job: Job, lost: Collection[str]) -> None:
         before, clauses=clauses, attachments=before.attachments if whole else ()
     )
     job.needed_at, job.hurried = float("inf"), False
-
-
-def _now() -> float:
-    return asyncio.get_running_loop().time()

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from gettext import gettext as _
 from pathlib import Path
 
+from drivers.clock import monotonic
 from elms.config.feeds import Gbt34283Settings
 from elms.feeds.backlog import Backlog
 from elms.feeds.gbt34283.disk import Disk, is_message, write_paper
@@ -47,7 +48,7 @@ class Inbox:
 
     async def run(self) -> None:
         while True:
-            marks, now = await self._disk.do(_listed, self._disk.folder), _now()
+            marks, now = await self._disk.do(_listed, self._disk.folder), monotonic()
             unchanged = {name: it for name, it in self._seen.items() if marks.get(name) == it.mark}
             self._seen = {
                 name: unchanged.get(name) or _Sighting(marks[name], now)
@@ -80,7 +81,7 @@ class Inbox:
         if not (is_abandoned or await asyncio.to_thread(is_whole, data)):
             seen.is_broken = True
             return
-        still = {it for it, each in self._seen.items() if _now() - each.since >= STILL}
+        still = {it for it, each in self._seen.items() if monotonic() - each.since >= STILL}
 
         def enclosure(wanted: str) -> bytes | None:
             if wanted not in still or is_message(wanted):
@@ -127,10 +128,6 @@ def _remove_unchanged(path: Path, mark: Mark) -> None:
     """The next message may have been given the same name meanwhile."""
     if _mark(path.lstat()) == mark:
         path.unlink()
-
-
-def _now() -> float:
-    return asyncio.get_running_loop().time()
 
 
 async def fill_outbox(site: Site, code: str, disk: Disk) -> None:

@@ -8,6 +8,7 @@ from urllib.parse import urlsplit
 
 import h11
 
+from drivers.clock import monotonic
 from elms.config.feeds import Qxt433Settings
 from elms.errors import ElmsError
 from elms.feeds.qxt433 import credentials
@@ -72,7 +73,7 @@ async def _answer(
             talk.receive_data(await reader.read(65_536))
         elif isinstance(event, h11.Response):
             status = event.status_code
-            deadline.reschedule(asyncio.get_running_loop().time() + LONGEST)
+            deadline.reschedule(monotonic() + LONGEST)
         elif isinstance(event, h11.Data):
             body += event.data
         elif not isinstance(event, h11.InformationalResponse):

@@ -17,6 +17,7 @@ from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
+from drivers.clock import monotonic
 from drivers.links.address import split_host
 from elms.config.feeds import Qxt433Settings
 from elms.errors import ElmsError
@@ -84,7 +85,7 @@ class Door:
         return hmac.compare_digest(*digests)
 
     def note_stranger(self, host: object, lacks: str) -> None:
-        if (now := asyncio.get_running_loop().time()) >= self._logged_at + _LOG_EVERY:
+        if (now := monotonic()) >= self._logged_at + _LOG_EVERY:
             self._logged_at = now
             log.warning("QX/T 433: turned away %s, which has not the right %s", host, lacks)
 

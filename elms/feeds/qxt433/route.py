@@ -12,6 +12,7 @@ from urllib.parse import urlencode
 from sqlalchemy import Connection
 from starlette.responses import Response
 
+from drivers.clock import monotonic
 from elms.config.feeds import Qxt433Settings
 from elms.errors import ElmsError
 from elms.feeds.backlog import Backlog
@@ -111,7 +112,7 @@ class Receiver:
         status, listing = await self._client.request("/alerts", _LARGEST_NOTICE)
         self._expect_success(status)
         listed = await asyncio.to_thread(identifiers_in, listing) if listing.strip() else []
-        now, since = asyncio.get_running_loop().time(), self._listed_since
+        now, since = monotonic(), self._listed_since
         new = [each for each in listed if now >= since.get(each, -math.inf) + REFETCH_AFTER]
         if new:
             await self._order(new)
