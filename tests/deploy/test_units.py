@@ -56,5 +56,5 @@ def test_systemd_waits_for_longer_than_the_supervisor_does(service):
 
 
 def test_shellcheck_finds_no_fault_in_the_scripts():
-    scripts = [DEPLOY / "elms", *DEPLOY.glob("*.sh")]
+    scripts = [DEPLOY / "elms", *DEPLOY.glob("*.sh"), *Path(__file__).parent.glob("*.sh")]
     subprocess.run([needs.program("shellcheck"), "-x", *scripts], cwd=DEPLOY.parent, check=True)
