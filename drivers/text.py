@@ -8,7 +8,7 @@ from functools import cache, lru_cache
 Charset = Callable[[str], bool]
 
 # Thousands of screens show the same few texts, so each is fitted once.
-TEXTS_REMEMBERED = 512
+TEXTS_REMEMBERED = 256
 
 # What forecasters type that the national character sets lack, and NFKC does not mend.
 _STAND_INS = {

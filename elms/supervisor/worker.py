@@ -2,7 +2,6 @@
 
 import asyncio
 import ctypes
-import gc
 import logging
 import os
 import pickle
@@ -10,7 +9,6 @@ import signal
 import sys
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from itertools import count
 from pkgutil import resolve_name
 
 from elms import language
@@ -18,15 +16,12 @@ from elms.config import Settings
 from elms.model.role import Role
 from elms.site import Site
 from elms.store.database import BRIEF_PATIENCE, PATIENCE, Store
+from elms.supervisor.garbage import collect_now_and_then
 from elms.supervisor.logbook import start_logging
 
 log = logging.getLogger("elms.worker")
 
 _PR_SET_PDEATHSIG = 1
-# At the usual 700, one warning for 10,000 screens would set off hundreds of collections.
-_OBJECTS_BETWEEN_COLLECTIONS = 100_000
-# A quiet process would take hours to reach that, and grow all the while.
-_BEATS_BETWEEN_SWEEPS, _BEATS_BETWEEN_FULL_SWEEPS = 30, 3600
 # In a cluster, every other role runs on one host at a time.
 _ON_EVERY_HOST = Role.PLAYOUT, Role.CONSOLE
 
@@ -83,18 +78,15 @@ def _in_cluster(role: Role, settings: Settings, patience: float) -> _Work:
 
 
 async def _work(work: Awaitable[None], pulse: int) -> None:
+    collecting = asyncio.create_task(collect_now_and_then())
     serving = asyncio.ensure_future(work)
-    gc.freeze()
-    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, _stop_once, serving)
     os.set_blocking(pulse, False)
-    for beat in count(1):
+    while not serving.done():
         with suppress(BlockingIOError):
             os.write(pulse, b".")
-        if (await asyncio.wait([serving], timeout=1))[0]:
-            break
-        if beat % _BEATS_BETWEEN_SWEEPS == 0:
-            gc.collect(1 if beat % _BEATS_BETWEEN_FULL_SWEEPS else 2)
+        await asyncio.wait([serving], timeout=1)
+    collecting.cancel()
     if not serving.cancelled():
         serving.result()
 
