@@ -3,13 +3,18 @@
 from collections.abc import Collection
 from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, select
+from sqlalchemy import Connection, bindparam, select
 
 from elms.model.alert import AlertKey
 from elms.model.delivery import Audience, Count, Delivery
 from elms.store import tallies
 from elms.store.statements import upsert
 from elms.store.tables import deliveries
+
+# Built once, since the reporter counts every open tally each time that it wakes.
+_IS = (deliveries.c.alert_id == bindparam("id")) & (deliveries.c.revision == bindparam("revision"))
+_OF = select(deliveries).where(_IS)
+_CONFIRMED_AT = select(deliveries.c.device_id, deliveries.c.confirmed_at).where(_IS)
 
 
 def save(db: Connection, settled: Collection[Delivery]) -> None:
@@ -18,19 +23,14 @@ def save(db: Connection, settled: Collection[Delivery]) -> None:
 
 
 def of(db: Connection, key: AlertKey) -> list[Delivery]:
-    rows = db.execute(select(deliveries).where(_is(key)))
-    return [Delivery(key, *row[2:]) for row in rows]
+    return [Delivery(key, *row[2:]) for row in db.execute(_OF, key._asdict())]
 
 
 def count(db: Connection, audience: Audience) -> Count:
     """Only devices in the audience count, so the successes can never exceed the total."""
-    query = select(deliveries.c.device_id, deliveries.c.confirmed_at).where(_is(audience.key))
-    settled = [at for device_id, at in db.execute(query) if device_id in audience.device_ids]
+    rows = db.execute(_CONFIRMED_AT, audience.key._asdict())
+    settled = [at for device_id, at in rows if device_id in audience.device_ids]
     return Count(len(audience.device_ids), len(settled) - settled.count(None), len(settled))
-
-
-def _is(key: AlertKey) -> ColumnElement[bool]:
-    return (deliveries.c.alert_id == key.id) & (deliveries.c.revision == key.revision)
 
 
 def _row(delivery: Delivery) -> dict[str, Any]:
