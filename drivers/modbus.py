@@ -9,6 +9,7 @@ from __future__ import annotations
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from gettext import gettext as _
 from typing import Literal
 
@@ -175,13 +176,24 @@ class Master:
                 await self.ask(write)
 
     def _order(self, write: Query) -> Order:
-        framer, unit = _FRAMERS[self._framing], self.unit
-        self._transaction = number = framer.next_transaction_id(self._transaction)
-        return framer.encode(write.pdu, unit, number), framer.encode(write.head, unit, number)
+        order = frame, answer = _unnumbered(self._framing, self.unit, write.pdu, write.head)
+        if self._framing == "rtu":
+            return order
+        number = self._next_transaction().to_bytes(2)
+        return number + frame[2:], number + answer[2:]
 
     def _request(self, query: Query) -> Request[Answer]:
+        return Envelope(self._framing, self.unit, self._next_transaction()).request(query)
+
+    def _next_transaction(self) -> int:
         self._transaction = _FRAMERS[self._framing].next_transaction_id(self._transaction)
-        return Envelope(self._framing, self.unit, self._transaction).request(query)
+        return self._transaction
+
+
+# Thousands of screens get the same write, and only its transaction number differs.
+@lru_cache(maxsize=64)
+def _unnumbered(framing: Framing, unit: int, pdu: bytes, head: bytes) -> Order:
+    return _FRAMERS[framing].encode(pdu, unit, 0), _FRAMERS[framing].encode(head, unit, 0)
 
 
 def _refusal(query: Query, exception: int) -> str:

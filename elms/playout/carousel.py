@@ -75,9 +75,10 @@ class Carousel:
         slide = self._slide
         if not self.items:
             return None
-        if slide is None or self._must_yield(slide) or (now >= self.next_change and slide.is_last):
+        is_over = now >= self._held_until and not self.is_steady
+        if slide is None or self._must_yield(slide) or (is_over and slide.is_last):
             self._begin(self._next_item())
-        elif now >= self.next_change:
+        elif is_over:
             self._slide = Slide(slide.item, slide.pages, slide.number + 1)
             self._held_until = math.inf
         return self._slide
@@ -101,6 +102,8 @@ class Carousel:
         return True
 
     def _next_item(self) -> Item | None:
+        if len(self.items) == 1:
+            return self.items[0]
         if new := [each for each in self.items if each.key not in self._turns]:
             return max(new, key=lambda each: each.rank)
         return min(self.items, key=lambda each: self._turns[each.key], default=None)
