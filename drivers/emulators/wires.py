@@ -24,7 +24,7 @@ class Wire(ABC):
     @property
     def url(self) -> str:
         """The link to write in a device list."""
-        return str(self.address)
+        return self.address.url
 
     @abstractmethod
     async def plug(self) -> None: ...

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from gettext import gettext as _
 from typing import Self
-from urllib.parse import unquote
+from urllib.parse import quote, unquote, urlencode
 
 from drivers.errors import WiringError
 
@@ -39,6 +39,13 @@ class Address:
             return split_host(self.target, default_port)
         except ValueError as error:
             raise WiringError("link", str(error)) from None
+
+    @property
+    def url(self) -> str:
+        """With its parameters, as `parse` reads it."""
+        query = urlencode(self.parameters, safe=":", quote_via=quote)
+        target = self.target.replace("%", "%25").replace("?", "%3F")
+        return f"{self.scheme}://{target}?{query}".removesuffix("?")
 
     def __str__(self) -> str:
         return f"{self.scheme}://{self.target}"

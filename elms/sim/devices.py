@@ -8,7 +8,7 @@ from gettext import gettext as _
 from ipaddress import ip_address
 from pathlib import Path
 from typing import Self
-from urllib.parse import quote, urlencode
+from urllib.parse import quote
 
 from drivers.emulators.base import Emulator
 from drivers.emulators.bench import wire_for
@@ -69,7 +69,7 @@ class Rack:
         emulators = [self._emulator(device, address, options) for device in devices]
         wire = await self._plug(address, emulators)
         for device, emulator in zip(devices, emulators, strict=True):
-            reachable = replace(device, link=_url(wire), options=emulator.driver_options())
+            reachable = replace(device, link=wire.url, options=emulator.driver_options())
             self.mounted.append(Emulated(reachable, emulator, wire))
 
     async def mount_listed(self, devices: Sequence[Device]) -> None:
@@ -82,7 +82,7 @@ class Rack:
             emulators = [self._emulator(it, address, _shared_options(it, address)) for it in bus]
             wire = await self._plug(address, emulators)
             for device, emulator in zip(bus, emulators, strict=True):
-                link = device.link if wire.address == listed else _url(wire)
+                link = device.link if wire.address == listed else wire.url
                 given = emulator.driver_options().items()
                 moved = {name: it for name, it in given if name not in emulator.options}
                 options = {name: moved.get(name, it) for name, it in device.options.items()}
@@ -112,7 +112,7 @@ class Rack:
                 )
             address = replace(address, parameters={**address.parameters, "gateway": self._gateway})
         try:
-            return await self._stack.enter_async_context(wire_for(_written(address), emulators))
+            return await self._stack.enter_async_context(wire_for(address.url, emulators))
         except OSError as error:
             message = _("cannot emulate {link}: {reason}")
             raise ElmsError(message.format(link=address, reason=error.strerror or error)) from None
@@ -136,14 +136,3 @@ def _shared_options(device: Device, address: Address) -> dict[str, str]:
             emulator_class(device.driver)(1, address.scheme, option)
             shared |= option
     return shared
-
-
-def _url(wire: Wire) -> str:
-    """With the baud rate and the like, which a pty does not need but a list should keep."""
-    return wire.url if wire.address.scheme == "dtu" else _written(wire.address)
-
-
-def _written(address: Address) -> str:
-    query = urlencode(address.parameters, safe=":", quote_via=quote)
-    target = address.target.replace("%", "%25").replace("?", "%3F")
-    return f"{address.scheme}://{target}?{query}".removesuffix("?")

@@ -300,3 +300,9 @@ async def test_bytes_that_cannot_leave_end_the_connection(scheme, tmp_path):
 def test_a_wrong_link_is_refused_with_its_cause(url, complaint):
     with pytest.raises(WiringError, match=complaint):
         Links().get(Address.parse(url))
+
+
+async def test_a_wire_is_listed_with_its_baud_rate(tmp_path):
+    async with wire_for(f"serial://{tmp_path}/100%25?baud=57600", []) as wire:
+        listed = Address.parse(wire.url)
+    assert (listed.target, listed.parameters) == (f"{tmp_path}/100%", {"baud": "57600"})
