@@ -1,8 +1,8 @@
 import asyncio
 import gc
 import weakref
-
-import pytest
+from contextlib import asynccontextmanager
+from itertools import count
 
 from elms.supervisor import garbage
 
@@ -12,25 +12,36 @@ class Knot:
         self.itself = self
 
 
-@pytest.fixture(autouse=True)
-def usual_collector():
+@asynccontextmanager
+async def collecting(monkeypatch):
+    """A collector whose full collections cost 0.1 s. It has just made its first."""
+    monkeypatch.setattr(garbage, "thread_time", count(step=0.1).__next__)
     threshold = gc.get_threshold()
-    yield
-    gc.unfreeze()
-    gc.set_threshold(*threshold)
+    task = asyncio.create_task(garbage.collect_now_and_then())
+    try:
+        await asyncio.sleep(6)
+        yield
+    finally:
+        task.cancel()
+        gc.unfreeze()
+        gc.set_threshold(*threshold)
 
 
-@pytest.mark.parametrize(("cost", "rest"), [(0.0001, 10), (0.1, 1000)])
-async def test_old_garbage_goes_as_soon_as_the_cost_of_collecting_allows(monkeypatch, cost, rest):
-    monkeypatch.setattr(garbage, "thread_time", iter([0, cost] * 2).__next__)
-    collecting = asyncio.create_task(garbage.collect_now_and_then())
-    await asyncio.sleep(1)
-    knot = Knot()
-    await asyncio.sleep(10)  # it outlives one collection, and so is old
-    left = weakref.ref(knot)
-    del knot
-    await asyncio.sleep(rest - 2)
-    assert left() is not None
-    await asyncio.sleep(2)
-    assert left() is None
-    collecting.cancel()
+async def test_young_garbage_never_waits_for_a_full_collection(monkeypatch):
+    async with collecting(monkeypatch):
+        left = weakref.ref(Knot())
+        assert left() is not None
+        await asyncio.sleep(5)
+        assert left() is None
+
+
+async def test_old_garbage_goes_as_soon_as_the_cost_of_collecting_allows(monkeypatch):
+    async with collecting(monkeypatch):
+        knot = Knot()
+        await asyncio.sleep(5)  # it outlives one collection, and so is old
+        left = weakref.ref(knot)
+        del knot
+        await asyncio.sleep(490)
+        assert left() is not None
+        await asyncio.sleep(10)
+        assert left() is None
