@@ -199,6 +199,7 @@ class AlarmSettings(Section):
     # Both must be reached.
     offline_percent: Number = Field(default=20, gt=0, le=100)
     offline_devices: Integer = Field(default=3, ge=1)
+    undelivered_after: Number = Field(default=10, ge=1, le=3600)
 
 
 class ConsoleSettings(Section):

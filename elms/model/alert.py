@@ -36,6 +36,14 @@ class Level(StrEnum):
     def usual_priority(self) -> int:
         return {Level.RED: 2, Level.ORANGE: 1}.get(self, 0)
 
+    @property
+    def severity(self) -> int:
+        """From 4 for red down to 0 where the level is unknown."""
+        return _SEVERITIES[self]
+
+
+_SEVERITIES = {level: number for number, level in enumerate(reversed(Level))}
+
 
 class Status(StrEnum):
     """GB/T 34283 table B.1, 1.5."""
@@ -85,6 +93,8 @@ class Alert:
     daily_hours: tuple[DailyHours, ...] = ()
     # Then it is for the devices that this will shake, in place of an area.
     quake: Estimate | None = None
+    # Mistakes in the message that brought it, and how each was read. They do not stop it.
+    slips: tuple[str, ...] = ()
 
     def text_for(self, device_type: DeviceType) -> str:
         text = self.speech_text if device_type is DeviceType.SPEAKER else self.screen_text

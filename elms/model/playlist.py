@@ -32,6 +32,11 @@ class Item:
         """Greater goes first: real warnings, then drills, then general information."""
         return self.priority > GENERAL and not self.mark, self.priority
 
+    @property
+    def precedence(self) -> tuple[tuple[bool, int], int]:
+        """Among items that a device has yet to play, greater goes first, and then the older."""
+        return self.rank, self.level.severity
+
 
 @dataclass(frozen=True)
 class Entry:

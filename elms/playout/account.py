@@ -37,6 +37,8 @@ class Account:
         self._health: Health | None = None
         # Has a key for each alert in the device's loop, in order.
         self._deliveries: dict[AlertKey, Delivery | None] = {}
+        self._on_air: tuple[AlertKey, ...] = ()
+        self._begun: set[AlertKey] = set()
 
     def expect(self, items: Iterable[Item], earlier: Iterable[Delivery] = ()) -> None:
         known = self._deliveries
@@ -48,6 +50,14 @@ class Account:
     def has_confirmed(self, key: AlertKey) -> bool:
         delivery = self._deliveries.get(key)
         return delivery is not None and delivery.confirmed_at is not None
+
+    def on_air(self, keys: Iterable[AlertKey]) -> None:
+        """All that the device may be showing or saying now, until this is called again."""
+        self._on_air = tuple(keys)
+
+    def begin(self, key: AlertKey) -> None:
+        """The device has begun to show or say the alert."""
+        self._begun.add(key)
 
     def settle(self, key: AlertKey, error: Exception | None, plays: int | None = None) -> None:
         """With no error, the device has confirmed the alert."""
