@@ -9,8 +9,8 @@ from elms.model.delivery import Audience
 from elms.model.device import DeviceType
 from elms.model.playlist import Entry, Playlist
 from elms.model.times import DAY, DailyHours, midnight_before
-from elms.scheduler.timetable import arbitrate, period_of, wish_of
 from elms.targeting import Ids, Targeting
+from elms.timetable import arbitrate, period_of, wish_of
 
 
 @dataclass(frozen=True)
