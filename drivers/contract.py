@@ -154,6 +154,21 @@ class Speaker(Driver):
     # True where all devices on one link hear the same sound (a sound card, a multicast group).
     # Only one of them is then asked to play, and each is polled.
     shares_sound: ClassVar[bool] = False
+    # True where `play` calls `started`. Otherwise the sound is taken to start with the call.
+    reports_start: ClassVar[bool] = False
+    on_start: Callable[[], None] | None = None
+    # Left alone, the device is silent from this moment of `monotonic` on. None if we cannot say.
+    sounds_until: float | None = None
+
+    @property
+    def watch_interval(self) -> float | None:
+        """Seconds between polls during a play, where `play` cannot tell that a device is gone."""
+        return 0.5 if self.shares_sound else None
+
+    def started(self) -> None:
+        """The device has taken the first of the sound."""
+        if self.on_start:
+            self.on_start()
 
     @abstractmethod
     async def play(self, announcement: Announcement) -> None:

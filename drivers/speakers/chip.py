@@ -5,6 +5,7 @@ counts as spoken only if an idle chip accepted it, and was not idle again too so
 """
 
 import asyncio
+import math
 from collections.abc import Collection
 from contextlib import suppress
 from gettext import gettext as _
@@ -44,6 +45,7 @@ class ChipOptions(PortOptions):
 
 class ChipSpeaker(Speaker):
     model: ClassVar[Model]
+    reports_start = True
 
     def __init__(self, wiring: Wiring, links: Links) -> None:
         super().__init__(wiring, links)
@@ -58,6 +60,8 @@ class ChipSpeaker(Speaker):
         self._answers_owed = 0
         self._sent_until = float("-inf")
         self._round_trip = 0.0
+        # An earlier run may have left it with a text.
+        self.sounds_until = monotonic() + _longest(options.piece)
 
     async def play(self, announcement: Announcement) -> None:
         self._stopped = False
@@ -88,13 +92,15 @@ class ChipSpeaker(Speaker):
                 await self._silence()
             self._check_not_stopped()
             self._known_idle = False
+            longest = _longest(len(frame))
+            self.sounds_until = monotonic() + longest
             await self._order(frame)
             began = self._sent_until
-        longest = len(frame) * LONGEST_BYTE + LONGEST_TONE
+        self.started()
         with Listener(self._port.link) as listener:
             await self._hear_out(listener, began + shortest, began + longest)
         self._check_not_stopped()
-        self._known_idle = True
+        self._known_idle, self.sounds_until = True, -math.inf
 
     async def _hear_out(self, listener: Listener, earliest: float, latest: float) -> None:
         """The link is free for others, except while we ask."""
@@ -130,8 +136,9 @@ class ChipSpeaker(Speaker):
                 await self._order(self.model.frame(Command.STOP))
                 if await self._fresh_status() is Reply.IDLE:
                     await self._let_stray_answers_pass()
-                    self._known_idle = True
+                    self._known_idle, self.sounds_until = True, -math.inf
                     return
+        self.sounds_until = monotonic() + _longest(self._options.piece)
         raise DeviceFault(_("the chip does not stop speaking"))
 
     async def _fresh_status(self) -> Reply:
@@ -188,6 +195,10 @@ class Syn6658Speaker(ChipSpeaker):
 
 class Xfs5152Speaker(ChipSpeaker):
     model = chip_frames.XFS5152
+
+
+def _longest(size: int) -> float:
+    return size * LONGEST_BYTE + LONGEST_TONE
 
 
 def _last_state(replies: list[Reply]) -> Reply:

@@ -1,6 +1,7 @@
 """Emergency-broadcast terminals (GD/J 089). They dial in, and fetch their sound when told to."""
 
 import asyncio
+import math
 import re
 import secrets
 import socket
@@ -55,6 +56,8 @@ class Gdj089Options(Options):
 class Gdj089Speaker(Speaker):
     schemes = frozenset({"dtu"})
     shares_link = False
+    reports_start = True
+    sounds_until = -math.inf  # it has no sound but what we are sending
     port: Port
 
     def __init__(self, wiring: Wiring, links: Links) -> None:
@@ -194,6 +197,7 @@ class Gdj089Speaker(Speaker):
                     loop.remove_reader(source)
                     stream.aim(address)
                     knocked.set()
+                    self.started()
                     self._link.deliver()
 
         loop.add_reader(source, read)

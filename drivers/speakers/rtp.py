@@ -41,6 +41,7 @@ class RtpOptions(Options):
 class RtpSpeaker(Speaker):
     schemes = frozenset({"rtp"})
     shares_sound = True
+    reports_start = True
 
     def __init__(self, wiring: Wiring, links: Links) -> None:
         super().__init__(wiring, links)
@@ -78,6 +79,7 @@ class RtpSpeaker(Speaker):
             self._stream = Stream(codec, source, address, self._options.lead_in)
             self._stream.permit = self.permit
             audio = (clip.encoded(payloads) async for clip in announcement.clips())
+            self.started()
             await self._pacer.play(self._stream, audio)
 
     async def stop(self) -> None:

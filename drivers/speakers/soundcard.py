@@ -35,6 +35,8 @@ class SoundCardOptions(Options):
 class SoundCardSpeaker(Speaker):
     schemes = frozenset({"audio"})
     shares_sound = True
+    reports_start = True
+    watch_interval = None  # a card that is gone fails the play
 
     def __init__(self, wiring: Wiring, links: Links) -> None:
         super().__init__(wiring, links)
@@ -52,6 +54,7 @@ class SoundCardSpeaker(Speaker):
     async def play(self, announcement: Announcement) -> None:
         async with self._card.opened(self._timeout) as (player, rate, channels):
             self._playing = player
+            self.started()
             try:
                 clips = announcement.clips()
                 while clip := await in_time(anext(clips, None)):

@@ -3,7 +3,6 @@
 import asyncio
 import math
 from collections.abc import Callable, Coroutine, Mapping, Sequence
-from contextlib import suppress
 from typing import TypeVar
 
 from drivers.clock import monotonic
@@ -21,6 +20,7 @@ from elms.playout.pacing import Nap
 from elms.playout.player import Player, set_urgency
 from elms.playout.relay import RelayPlayer
 from elms.playout.siren import Siren
+from elms.playout.sound_source import SoundSource
 from elms.playout.sounds import Sounds
 from elms.site import Site
 
@@ -48,8 +48,7 @@ class Announcer(Player):
         self._checks = asyncio.TaskGroup()
         self._assignments = 0
         self.spoke_until = -math.inf
-        # An earlier run, or a play that failed, may have left it speaking.
-        self._may_be_sounding = True
+        self._sound = SoundSource(self._source)
 
     def assign(
         self, device_id: str, items: tuple[Item, ...], earlier: Sequence[Delivery] = ()
@@ -77,15 +76,17 @@ class Announcer(Player):
                     self._nap.wake()  # the amplifiers must not stay on through the nap
                 else:
                     self._amplifiers.switch_off()
+                if monotonic() >= self._sound.stop_due_at:
+                    await self._sound.silence()
                 await self._check_those_due()
-                await self._nap.until(self._next_duty())
+                await self._nap.until(min(self._next_duty(), self._sound.stop_due_at))
 
     async def close(self, for_good: bool) -> None:
         self._amplifiers.switch_off()
         for member in self._members.values():
             member.polls.close()
         try:
-            await self._silence()
+            await self._sound.silence()
         finally:
             for member in self._members.values():
                 await member.driver.close()
@@ -122,28 +123,27 @@ class Announcer(Player):
         speech = self._speak(item, listeners)
         speaking = await self._unless(speech, lambda: self._must_stop(item, listeners))
         if speaking.cancelled():
-            await self._silence()
-            if self._may_be_sounding:
-                for listener in listeners:
-                    listener.polls.hasten()  # each check tries again to stop it
+            await self._sound.silence()
         elif isinstance(error := speaking.exception(), Exception):
             for listener in listeners:
                 listener.failed_to_play(item, error)
-            await self._silence()
+            await self._sound.silence()
         else:
             await self._count(item, listeners, began_at=speaking.result())
 
     async def _speak(self, item: Item, listeners: Sequence[Loudspeaker]) -> float:
-        await self._silence()
-        devices = [each.device for each in listeners]
+        await self._sound.silence()
+        devices, self._sound.started_at = [each.device for each in listeners], None
         if latest := self._following(item, listeners):
-            warm_at, self._may_be_sounding = self._amplifiers.switch_on_at_once(devices), True
+            warm_at = self._amplifiers.switch_on_at_once(devices)
+            self._sound.opening(item.key, listeners)
             began_at = await Siren(self._source, latest, self._clock, warm_at).sound()
         else:
             await self._amplifiers.switch_on(devices)
-            began_at, self._may_be_sounding = monotonic(), True
+            began_at = monotonic()
+            self._sound.opening(item.key, listeners)
             await self._source.play(self._sounds.announcement(item))
-        self._may_be_sounding = False
+        self._sound.fell_silent()
         await self._amplifiers.read_back()
         return began_at
 
@@ -195,7 +195,7 @@ class Announcer(Player):
     async def _check(self, member: Loudspeaker) -> None:
         try:
             if not self._source.shares_sound:
-                await self._silence()
+                await self._sound.silence()
             await member.check()
         except asyncio.CancelledError:
             member.polls.hasten()
@@ -221,9 +221,3 @@ class Announcer(Player):
             task.cancel()
             await asyncio.wait([task])
         return task
-
-    async def _silence(self) -> None:
-        if self._may_be_sounding:
-            with suppress(Exception):  # the poll that follows says what is wrong
-                await self._source.stop()
-                self._may_be_sounding = False

@@ -1,10 +1,11 @@
 """One loudspeaker: its rounds, its health, and whether what it played can be counted."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from drivers.clock import monotonic
 from drivers.contract import Speaker
-from drivers.errors import LinkDown, NoAnswer
+from drivers.errors import LinkDown, NoAnswer, Unverified
+from elms.model.alert import AlertKey
 from elms.model.delivery import Delivery
 from elms.model.device import Device
 from elms.model.playlist import Item
@@ -48,6 +49,17 @@ class Loudspeaker:
                 self.rounds.recall(delivery.key, delivery.plays, monotonic() - ago)
         if not items:
             self._play_error = None
+
+    def began(self, key: AlertKey) -> None:
+        """The sound has started. It has begun here unless we know better."""
+        # A driver that has a link of its own reports a start only once the device has answered.
+        answered = self.driver.reports_start and not self.driver.watch_interval
+        is_there = answered or isinstance(self._poll_error, Unverified | None)
+        if is_there and not self._amplifier_trouble(self.device):
+            self._account.begin(key)
+
+    def on_air(self, keys: Iterable[AlertKey]) -> None:
+        self._account.on_air(keys)
 
     async def check(self) -> None:
         was_failing = self._poll_error is not None
