@@ -11,6 +11,8 @@ from elms.model.times import DailyHours
 
 # The priority of general information (一般信息), below the 0, 1 and 2 of QX/T 625 table B.6.
 GENERAL = -1
+# A re-send that starts "now" may have its start rounded up. That must not take it off the devices.
+_START_ROUNDING = 60
 
 
 class Source(StrEnum):
@@ -101,6 +103,14 @@ class Alert:
         mark = self.status.mark
         return text if text.lstrip("【[（(").startswith(mark) else f"{mark}：{text}"
 
+    def says_the_same_as(self, earlier: "Alert") -> bool:
+        """Whoever took `earlier` has had this. Nobody took a text that it lacked."""
+        return (
+            (self.status, self.level) == (earlier.status, earlier.level)
+            and earlier.screen_text in ("", self.screen_text)
+            and earlier.speech_text in ("", self.speech_text)
+        )
+
 
 class State(StrEnum):
     LIVE = "live"
@@ -149,8 +159,27 @@ def after_publish(record: Record | None, alert: Alert, sent_at: float, now: floa
             return record  # a copy that was already on its way when the revoke was sent
     elif record and record.alert == alert:
         return record
+    if record and (resent := after_resend(record, alert, sent_at)):
+        return resent
     revision = record.revision + 1 if record else 1
     return Record(alert.id, alert, State.LIVE, revision, now, started=alert.starts_at <= sent_at)
+
+
+def after_resend(record: Record, alert: Alert, sent_at: float) -> Record | None:
+    """The same words with new details keep their revision, their age and their pause.
+
+    None for what devices must take as new: other words, or a warning that returns after its end.
+    """
+    earlier = record.alert
+    if not earlier or record.state is State.REVOKED or not alert.says_the_same_as(earlier):
+        return None
+    had_ended = record.state is State.EXPIRED or earlier.ends_at <= sent_at
+    if had_ended and alert.ends_at > sent_at:
+        return None
+    goes_on = record.started and alert.starts_at <= max(
+        earlier.starts_at, sent_at + _START_ROUNDING
+    )
+    return replace(record, alert=alert, started=goes_on or alert.starts_at <= sent_at)
 
 
 def after_control(

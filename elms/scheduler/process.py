@@ -7,8 +7,9 @@ from datetime import UTC
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 from sqlalchemy import Connection
 
-from elms.model.alert import Record
+from elms.model.alert import AlertKey, Record
 from elms.model.delivery import Audience
+from elms.model.device import DeviceType
 from elms.model.role import Role
 from elms.model.times import in_beijing
 from elms.scheduler.plan import Plan, plan
@@ -46,6 +47,7 @@ class Scheduler:
         self._basis: _Basis | None = None
         self._holds = math.inf, math.inf
         self._saved: set[Audience] = set()
+        self._device_types: dict[AlertKey, tuple[DeviceType, ...]] = {}
 
     async def step(self) -> None:
         store, now = self._site.store, self._site.clock()
@@ -57,7 +59,7 @@ class Scheduler:
             planned = plan(records, self._targeting, quiet_hours, basis.tmp_offset, now)
             await store.write(self._save, planned, records, basis, now)
             self._basis, self._holds = basis, (now, planned.good_until)
-            self._saved = set(planned.audiences)
+            self._saved, self._device_types = set(planned.audiences), _device_types(records)
             when = in_beijing(planned.good_until)
             self._timer.add_job(self._ring, "date", run_date=when, id="plan", replace_existing=True)
 
@@ -82,14 +84,25 @@ class Scheduler:
         for audience in planned.audiences:
             if audience not in self._saved:
                 tallies.save(db, audience, now)
-        for key in planned.started:
+        for key, kinds in _device_types(records).items() - self._device_types.items():
+            tallies.keep_only(db, key.id, kinds)  # a re-send may have dropped one
+        judged = {record.key: record for record in records}
+
+        def is_as_judged(key: AlertKey) -> bool:
+            """It may have been given other times, under the same revision."""
+            return is_current or alerts.get(db, key.id) == judged[key]
+
+        for key in filter(is_as_judged, planned.started):
             alerts.mark_started(db, key)
-        judged = {} if is_current else {record.key: record for record in records}
-        for key in planned.ended:
-            if judged and alerts.get(db, key.id) != judged[key]:
-                continue  # it may have been given longer, under the same revision
+        for key in filter(is_as_judged, planned.ended):
             alerts.mark_expired(db, key, now)
             alerts.mark_closed(db, key)
         # The marks count as changes too, but the playlists allow for them already.
         version = facts.ALERTS_VERSION.get(db) if is_current else basis.alerts_version
         facts.PLANNED_VERSION.put(db, version)
+
+
+def _device_types(records: list[Record]) -> dict[AlertKey, tuple[DeviceType, ...]]:
+    """Of the alerts that are not for both screens and loudspeakers."""
+    kinds = {each.key: each.alert.device_types for each in records if each.alert}
+    return {key: chosen for key, chosen in kinds.items() if len(chosen) < 2}

@@ -20,7 +20,7 @@ from elms.model.alert import (
     after_publish,
 )
 from elms.model.role import Role
-from elms.store import events, facts
+from elms.store import events, facts, tallies
 from elms.store.database import wake
 from elms.store.statements import in_batches, upsert
 from elms.store.tables import alerts
@@ -86,6 +86,8 @@ def put(db: Connection, before: Record | None, after: Record) -> None:
     if is_one_more and db.execute(_COUNT_HELD).scalar_one() >= MOST_HELD:
         raise TooManyAlerts(_("{limit} alerts are live already").format(limit=MOST_HELD))
     _save(db, after)
+    if before and before.key == after.key:
+        tallies.report_again(db, after.id)  # its sender waits for a count of what it sent
 
 
 def amend(db: Connection, record: Record, alert: Alert) -> None:

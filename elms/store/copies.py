@@ -101,6 +101,13 @@ def save(db: Connection, copy: Copy) -> None:
     upsert(db, copies, [row])
 
 
+def amend(db: Connection, copy: Copy) -> None:
+    """As `save`, but it keeps its place among the copies of its alert."""
+    turn = db.scalar(select(copies.c.turn).where(_is(copy)))
+    save(db, copy)
+    db.execute(update(copies).where(_is(copy)).values(turn=turn))
+
+
 def remove(db: Connection, copy: Copy) -> None:
     db.execute(delete(copies).where(_is(copy)))
 

@@ -6,9 +6,9 @@ from itertools import count
 
 from sqlalchemy import Connection
 
-from elms.model.alert import Alert, Control, Record, Source, State
+from elms.model.alert import Alert, Control, Record, Source, State, after_resend
 from elms.model.bulletin import Copy, Issue, Wording, end_of, settled, widened, worded
-from elms.store import alerts, copies, events, facts
+from elms.store import alerts, copies, deliveries, events, facts
 
 
 @dataclass
@@ -62,6 +62,8 @@ class Ledger:
             alert_id=before.id if before else self._free_id(alert.id),
             since_revision=before.revision if before else 0,
         )
+        if before and own and (resent := self._resend(before, own, copy)):
+            return resent, True
         if before and not own and not self._adds_only_now(before, wording):
             return self._join(before, copy), True
         copies.save(self.db, replace(copy, since_revision=copy.since_revision + 1))
@@ -69,6 +71,20 @@ class Ledger:
         is_barred = before is not None and before.state is State.REVOKED
         is_barred &= not (own and own.route is Source.PLATFORM)
         return self._reword(copy.alert_id, issue.in_force and not is_barred), True
+
+    def _resend(self, before: Record, own: Copy, copy: Copy) -> Record | None:
+        """A route's new details for words that it had sent. None if devices must take it as new."""
+        if not copy.wording.alert.says_the_same_as(own.wording.alert):
+            return None
+        copy = replace(copy, since_revision=own.since_revision)
+        known = [copy if it == own else it for it in copies.of_alert(self.db, before.id)]
+        alert = self._worded(before.id, known)
+        # A route may repeat its first sendTime, which then does not show that the end has passed.
+        if after := after_resend(before, alert, max(self.sent_at, self._time_of(alert.source))):
+            copies.amend(self.db, copy)
+            alerts.put(self.db, before, after)
+            self._note("publish", before.id, _text_of(alert))
+        return after
 
     def _is_older_than(self, copy: Copy) -> bool:
         """TMP's publishes come in order, whatever its clock does."""
@@ -129,10 +145,13 @@ class Ledger:
                     copies.save(self.db, replace(copy, since_revision=record.revision + 1))
             self._reword(alert_id, may_play=True)
 
+    def _worded(self, alert_id: str, known: list[Copy]) -> Alert:
+        now = self._time_of(*(each.route for each in known))
+        return replace(worded([each.wording for each in known], now), id=alert_id)
+
     def _reword(self, alert_id: str, may_play: bool) -> Record:
         before, known = alerts.get(self.db, alert_id), copies.of_alert(self.db, alert_id)
-        now = self._time_of(*(each.route for each in known))
-        alert = replace(worded([each.wording for each in known], now), id=alert_id)
+        alert = self._worded(alert_id, known)
         state = State.LIVE if alert.ends_at > self._time_of(alert.source) else State.EXPIRED
         after = Record(
             alert_id,
@@ -143,11 +162,22 @@ class Ledger:
             revoked_as_of=None if may_play else self.sent_at,
             started=alert.starts_at <= self.sent_at,
         )
+        if not before and after.is_held:
+            after = self._take_over(after, alert)
         alerts.put(self.db, before, after)
         self._note("publish", alert_id, _text_of(alert))
         if not after.is_held:
             self._note("expire" if may_play else Control.REVOKE, alert_id, "it had ended already")
         return after
+
+    def _take_over(self, update: Record, alert: Alert) -> Record:
+        """An update in the words of the alert that it ends has that one's age and deliveries."""
+        for ended in alerts.get_many(self.db, self.ended).values():
+            if ended.alert and alert.says_the_same_as(ended.alert):
+                settled_before = deliveries.of(self.db, ended.key)
+                deliveries.save(self.db, [replace(it, key=update.key) for it in settled_before])
+                return replace(update, received_at=ended.received_at)
+        return update
 
     def _note(self, action: str, subject: str, detail: str) -> None:
         events.add(self.db, self.now, self.actor, action, subject, detail)

@@ -1,6 +1,6 @@
 """Whom each alert is meant for, and how far TMP has been told of its delivery."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -21,6 +21,8 @@ _IS = _OF_ALERT & _OF_WORDING & (tallies.c.device_type == bindparam("kind"))
 _GET, _DUE_AT = select(tallies).where(_IS), select(tallies.c.due_at).where(_IS)
 _UPDATE = update(tallies).where(_IS)
 _DELETE_EARLIER = delete(tallies).where(_OF_ALERT, ~_OF_WORDING)
+# As the total last reported, it differs from every count.
+_NO_TOTAL = -1
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,17 @@ def mark_pending(db: Connection, alert_ids: Iterable[str]) -> None:
     for batch in in_batches(alert_ids):
         db.execute(update(tallies).where(tallies.c.alert_id.in_(batch)).values(pending=True))
         wake(db, Role.REPORTER)
+
+
+def report_again(db: Connection, alert_id: str) -> None:
+    """Even if the count is the same, and with the usual spacing."""
+    told = tallies.c.alert_id == alert_id, tallies.c.reported_at.is_not(None)
+    db.execute(update(tallies).where(*told).values(pending=True, reported_total=_NO_TOTAL))
+
+
+def keep_only(db: Connection, alert_id: str, device_types: Collection[DeviceType]) -> None:
+    others = tallies.c.device_type.not_in(device_types)
+    db.execute(delete(tallies).where(tallies.c.alert_id == alert_id, others))
 
 
 def pending(db: Connection, now: float, spacing: float) -> list[Tally]:

@@ -122,13 +122,15 @@ class TableB6(RuleBasedStateMachine):
         length=st.integers(1, 8),
     )
     def publish(self, alert_id, priority, status, code, types, start, length):
-        times = {"starts_at": self.now + start * 60, "ends_at": self.now + (start + length) * 60}
+        times = {"starts_at": self.now + start * 61, "ends_at": self.now + start * 61 + length * 60}
         details = {"priority": priority, "status": status, "device_types": types}
         alert = an_alert(alert_id, [code], **details, **times)
         record = self.records.get(alert_id)
         self.records[alert_id] = after_publish(record, alert, self.now, self.now)
-        if self.model.get(alert_id, (None,))[0] != alert:
-            self.model[alert_id] = alert, "live"
+        earlier, state = self.model.get(alert_id, (None, None))
+        if earlier != alert:
+            is_resent = earlier and earlier.status is status and self.now < earlier.ends_at
+            self.model[alert_id] = alert, state if is_resent else "live"
 
     @rule(alert_id=IDS, control=st.sampled_from(Control))
     def order(self, alert_id, control):
