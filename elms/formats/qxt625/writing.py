@@ -35,7 +35,7 @@ def delivery_bag(
     fields = [
         ("alertId", alert.id),
         ("vendorSysId", gateway_code),
-        ("alertArea", ",".join(areas)),
+        ("alertArea", ",".join(dict.fromkeys(map(county_of, areas)))),
         ("alertMode", codes.alert_mode(alert.device_types)),
         ("totalNum", count.total),
         ("successNum", count.confirmed),
@@ -51,9 +51,9 @@ def status_bag(device: Device, status: DeviceStatus, playing: Sequence[Alert]) -
         ("deviceArea", county_of(device.areas[0])),
         ("deviceType", codes.DEVICE_TYPES[device.type]),
         ("deviceStatus", int(status)),
-        ("deviceX", f"{device.lon:.4f}"),
-        ("deviceY", f"{device.lat:.4f}"),
-        ("deviceAddr", device.address),
+        ("deviceX", f"{device.lon:08.4f}"),  # 3 integer digits: 087.6168 in Urumqi
+        ("deviceY", f"{device.lat:07.4f}"),
+        ("deviceAddr", device.address or device.areas[0]),  # it is mandatory
     ]
     messages = "".join(_message(device.type, alert) for alert in playing)
     messages = messages or _message(device.type, None)
