@@ -42,6 +42,7 @@ def print_story(story: Story, recipients: list[Recipient]) -> None:
         (_("Loudspeakers"), _share(progress, DeviceType.SPEAKER)),
         (_("Text"), _text_of(alert)),
         (_("Spoken"), alert.speech_text if alert.speech_text != _text_of(alert) else ""),
+        *((_("Slip"), slip) for slip in alert.slips),
     ]
     print_table((_("Alert"), alert.id), (line for line in lines if line[1] not in ("", "-")))
     say()
@@ -70,6 +71,7 @@ def as_object(progress: Progress) -> dict[str, object]:
         "text": _text_of(alert),
         "speech_text": alert.speech_text,
         "areas": alert.area.codes,
+        "slips": alert.slips,
         "received_at": iso(progress.record.received_at),
         "starts_at": iso(alert.starts_at),
         "ends_at": iso(alert.ends_at),

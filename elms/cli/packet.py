@@ -35,16 +35,26 @@ def decode(
     from elms.formats.text_file import read_bytes
 
     sealer, results = _sealer(secret_file, iv), []
+    rules = _rules(secret_file)
     capture = sys.stdin.buffer.read() if str(file) == "-" else read_bytes(file)
     try:
         for packet in packets_in(capture):
-            results.append(decoded(packet, sealer))
+            results.append(decoded(packet, sealer, *rules))
     except StreamLost as error:
         raise ElmsError(f"{file}: {error}") from None
     finally:
         _show(results, as_json)
     if any(result.fault for result in results):
         raise typer.Exit(1)
+
+
+def _rules(secret_file: Path | None) -> tuple[bool, bool]:
+    """`strict`, and whether areas intersect. With a secret of its own it needs no settings."""
+    if secret_file:
+        return False, False
+    settings = context.settings_or_defaults()
+    is_strict = bool(settings.platform and settings.platform.strict)
+    return is_strict, settings.playing.code_and_polygon == "intersection"
 
 
 def _sealer(secret_file: Path | None, iv: str | None) -> "Sealer":
@@ -75,4 +85,6 @@ def _show(results: "list[Decoded]", as_json: bool) -> None:
             say(_("convention: {convention}").format(**vars(result)))
         if result.fault:
             say(_("echoStatus {echo:d}: {fault}").format(**vars(result)))
+        for slip in result.slips:
+            say(_("slip: {slip}").format(slip=slip))
         say(f"{result.xml}\n" if result.xml else "")

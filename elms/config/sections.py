@@ -79,6 +79,7 @@ class PlatformSettings(Section):
     key_form: Annotated[Auto | KeyForm, AnyCase] = "auto"
     charset: Annotated[Auto | Charset, AnyCase] = "auto"
     iv: str | None = Field(default=None, repr=False)
+    strict: bool = False
 
     @property
     def fixed_convention(self) -> dict[str, str]:

@@ -1,7 +1,7 @@
 """Reading XML as standards print it and as careless senders make it; writing it strictly."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from xml.sax.saxutils import escape
 
 from lxml import etree
@@ -19,20 +19,22 @@ _SLIPS = re.compile(
 )
 # Every closing tag counts as one. Past this it is garbage, and is refused without more ado.
 _MOST_SLIPS = 100_000
-_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 class BadXml(ValueError):
     pass
 
 
-def parse(text: str) -> Element:
+def parse(text: str, on_repair: Callable[[], None] = lambda: None) -> Element:
     """`text` is already decoded, so its declaration is dropped: it may lie, or end in `? >`."""
     text = _DECLARATION.sub("", text).rstrip("\0")
     try:
         return _parse_strictly(text)
     except BadXml:
-        return _parse_strictly(_SLIPS.sub(_mended, text, count=_MOST_SLIPS))
+        root = _parse_strictly(_SLIPS.sub(_mended, text, count=_MOST_SLIPS))
+    on_repair()
+    return root
 
 
 def _parse_strictly(text: str) -> Element:
@@ -55,6 +57,11 @@ def _mended(slip: re.Match[str]) -> str:
     return fixes.get(slip.lastgroup or "", slip[0])
 
 
+def name_of(element: Element) -> str:
+    """In lower case, and without its namespace."""
+    return str(element.tag).rpartition("}")[2].lower()
+
+
 def texts(parent: Element, path: str) -> list[str]:
     """The trimmed text of each element at `path`, in any namespace."""
     found = parent.iterfind("/".join(f"{{*}}{step}" for step in path.split("/")))
@@ -64,5 +71,5 @@ def texts(parent: Element, path: str) -> list[str]:
 def leaves(fields: Iterable[tuple[str, object]]) -> str:
     """An element for each name and value. Values stay text, whatever is in them."""
     return "".join(
-        f"<{name}>{escape(_NOT_IN_XML.sub('', str(value)))}</{name}>" for name, value in fields
+        f"<{name}>{escape(NOT_IN_XML.sub('', str(value)))}</{name}>" for name, value in fields
     )

@@ -18,6 +18,7 @@ CREDENTIALS = "credentials"
 SECRET = "secret"
 CLOCK_SKEW = "clock-skew"
 REPORTS = "reports"
+REFUSED = "tmp-refused"
 
 
 class Board:

@@ -4,14 +4,18 @@ import asyncio
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
+from gettext import gettext as _
 
 from sqlalchemy import Connection
 
-from elms.formats.qxt625.codes import Echo
-from elms.formats.qxt625.reading import Order, Publish
-from elms.model.alert import NotHeld
+from elms.formats.labels import plain
+from elms.formats.qxt625.codes import Echo, InfoType, Refusal
+from elms.formats.qxt625.reading import FIRST_WORDS, Order, Publish
+from elms.link.board import REFUSED
+from elms.model.alert import NotHeld, Source
+from elms.operations.refusals import Refusals
 from elms.site import Site
-from elms.store import StoreError, alerts, bulletins, requests
+from elms.store import StoreError, alerts, bulletins, events, requests
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +34,8 @@ class Slip:
     size: int
     answer: Callable[[int], None]
     answered: bool = False
+    # Why it was not stored.
+    cause: str = ""
 
     @property
     def alert_id(self) -> str:
@@ -43,6 +49,7 @@ class Desk:
         self._site = site
         self._waiting: list[Slip] = []
         self._changed = asyncio.Condition()
+        self._refusals = Refusals(site, REFUSED, Source.PLATFORM)
 
     async def hand_in(self, slip: Slip) -> None:
         async with self._changed:
@@ -50,7 +57,28 @@ class Desk:
             self._waiting.append(slip)
             self._changed.notify_all()
 
+    def note_refusal(self, info_type: str, alert_id: str, words: str, refusal: Refusal) -> None:
+        """For the alarm. `words` are the first of the warning's text, if they are known."""
+        names: dict[str, str] = {
+            InfoType.PUBLISH: _("publish"),
+            InfoType.PAUSE: _("pause"),
+            InfoType.RESUME: _("resume"),
+            InfoType.REVOKE: _("revoke"),
+        }
+        account = _("TMP's {request} of {alert} was refused with {echo:d}: {cause}").format(
+            request=names.get(info_type, info_type),
+            alert=f"{alert_id} {words}".strip() or _("an unknown alert"),
+            echo=refusal.echo,
+            cause=refusal,
+        )
+        self._refusals.add(alert_id, account, info_type)
+
     async def run(self) -> None:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._refusals.run())
+            await self._serve()
+
+    async def _serve(self) -> None:
         while True:
             async with self._changed:
                 await self._changed.wait_for(lambda: self._waiting)
@@ -64,24 +92,42 @@ class Desk:
         return len(self._waiting) < MOST_WAITING and size < MOST_WAITING_BYTES
 
     async def _settle(self, batch: list[Slip]) -> None:
+        failure = ""
         try:
             async with asyncio.timeout(DEADLINE):
                 echoes = await self._site.store.write(_commit, batch, self._site.clock())
         except (StoreError, TimeoutError) as error:
-            log.error("Cannot store %d requests: %s", len(batch), str(error) or "the store is busy")
+            failure = str(error) or _("the store is busy")
+            log.error("Cannot store %d requests: %s", len(batch), failure)
             echoes = [Echo.NOT_STORED] * len(batch)
-        except Exception:
+        except Exception as error:
             if len(batch) > 1:  # the one at fault must not take the others with it
                 for slip in batch:
                     await self._settle([slip])
                 return
             log.exception("Cannot act on request %s", batch[0].request.id)
+            failure = _("it failed with {error}: see the log").format(error=type(error).__name__)
             echoes = [Echo.NOT_STORED]
         for slip, echo in zip(batch, echoes, strict=True):
             slip.answered = True
             slip.answer(echo)
             request = slip.request
             log.info("%s %s for %s: %d", request.info_type, request.id, slip.alert_id, echo)
+            self._record(slip, echo, failure or slip.cause)
+
+    def _record(self, slip: Slip, echo: int, cause: str) -> None:
+        request = slip.request
+        for sentence in request.slips:
+            log.warning("%s for %s: %s", request.info_type, slip.alert_id, sentence)
+        if echo == Echo.DONE:
+            # Nothing is left to do about a warning that has been revoked.
+            kind = None if request.info_type == InfoType.REVOKE else request.info_type
+            self._refusals.settle(slip.alert_id, kind)
+            return
+        alert = request.alert if isinstance(request, Publish) else None
+        words = (alert.screen_text or alert.speech_text)[:FIRST_WORDS] if alert else ""
+        cause = cause or _("we do not hold it, or it has ended")
+        self.note_refusal(request.info_type, slip.alert_id, words, Refusal(Echo(echo), cause))
 
 
 def _commit(db: Connection, batch: list[Slip], now: float) -> list[int]:
@@ -90,24 +136,36 @@ def _commit(db: Connection, batch: list[Slip], now: float) -> list[int]:
 
 
 def _once(db: Connection, slip: Slip, now: float) -> int:
+    if not slip.request.id:  # then nothing tells a repeat from a new request
+        return _act(db, slip, now)
     # Not the id alone: annex A gives one id to a heartbeat and a pause, and so might a TMP.
     key = f"{slip.request.id} {slip.request.info_type} {slip.alert_id}"
     if (echo := requests.echo_of(db, key)) is None:
-        echo = _act(db, slip.request, now)
+        echo = _act(db, slip, now)
         if echo != Echo.NOT_STORED:
             requests.remember(db, key, echo, now)
     return echo
 
 
-def _act(db: Connection, request: Publish | Order, now: float) -> Echo:
+def _act(db: Connection, slip: Slip, now: float) -> Echo:
+    if isinstance(request := slip.request, Order):
+        return max(_obey(db, request, it, now) for it in (request.alert_id, *request.other_ids))
     try:
-        if isinstance(request, Publish):
-            bulletins.publish_for_tmp(db, request.alert, request.sent_at, now)
-        else:
-            bulletins.control_for_tmp(db, request.alert_id, request.control, request.sent_at, now)
-    except NotHeld:
-        return Echo.NOT_HELD
+        bulletins.publish_for_tmp(db, request.alert, request.sent_at, now)
     except alerts.TooManyAlerts as error:
         log.error("Cannot take request %s: %s", request.id, error)
+        slip.cause = str(error)
         return Echo.NOT_STORED
+    return Echo.DONE
+
+
+def _obey(db: Connection, order: Order, alert_id: str, now: float) -> Echo:
+    if (usual := plain(alert_id)) != alert_id and not alerts.get(db, alert_id):
+        alert_id = usual if alerts.get(db, usual) else alert_id
+    try:
+        bulletins.control_for_tmp(db, alert_id, order.control, order.sent_at, now)
+    except NotHeld:
+        return Echo.NOT_HELD
+    for sentence in order.slips:
+        events.add(db, now, Source.PLATFORM, "remark", alert_id, sentence)
     return Echo.DONE

@@ -34,9 +34,9 @@ class Seals:
                 return opened
         return self._opened(self.sealer, packet)
 
-    def likely(self, packet: Packet) -> Convention | None:
-        """What to answer a packet in that we cannot open."""
-        return self.sealer.likely(packet, self._learnt)
+    def likely(self, packet: Packet, hint: Convention | None = None) -> Convention | None:
+        """What to answer a packet in that we cannot open. Its looks count only if none is known."""
+        return self.convention or hint or self.sealer.likely(packet, self._learnt)
 
     def _opened(self, sealer: Sealer, packet: Packet) -> tuple[str, Convention]:
         xml, convention = sealer.open(packet, self._learnt)

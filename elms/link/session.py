@@ -10,8 +10,8 @@ from gettext import gettext as _
 
 from drivers.clock import monotonic
 from elms.config.sections import PlatformSettings
-from elms.formats.qxt625 import codes, reading, writing
-from elms.formats.qxt625.codes import Echo, Refusal
+from elms.formats.qxt625 import codes, lenient, reading, writing
+from elms.formats.qxt625.codes import Echo, InfoType, Refusal
 from elms.formats.qxt625.convention import Convention, Sealer, Unsealable
 from elms.formats.qxt625.packet import Packet, PacketReader, StreamLost
 from elms.formats.qxt625.reading import Answer, Heartbeat, Publish
@@ -35,6 +35,8 @@ PACKETS_A_SECOND = 500
 BURST = 1000
 # Time for a refusal of our certificate to arrive, before we write to a TMP that has said nothing.
 _SETTLING = 1.0
+# A larger body under a heartbeat's header may be a warning (figure A.1).
+_LARGEST_HEARTBEAT = 768
 
 
 @dataclass(frozen=True)
@@ -95,21 +97,29 @@ class Session:
             return ending
 
     async def _take(self, packet: Packet) -> None:
-        xml, convention = "", self._seals.likely(packet)
+        xml, convention = "", None
         try:
             xml, convention = self._open(packet)
-            await self._act(reading.read(packet.info_type, xml), convention, len(packet.body))
+            await self._act(self._read(packet, xml), convention, len(packet.body))
         except Unsealable as error:
             if error.echo == Echo.UNDECRYPTABLE:
                 message = _("TMP's packets cannot be decrypted: check {path} and the convention")
                 path = self._office.settings.secret_file
                 self._office.board.alarm(SECRET, message.format(path=path))
-            self._refuse(packet, error.xml, error.convention or convention, error)
+            self._refuse(packet, error.xml, self._seals.likely(packet, error.convention), error)
         except Refusal as refusal:
             self._refuse(packet, xml, convention, refusal)
         except Exception:
             log.exception("Cannot handle a packet of type %r", packet.info_type)
-            self._refuse(packet, xml, convention, Refusal(Echo.INVALID, "it is not understood"))
+            failure = Refusal(Echo.INVALID, _("it is not understood"))
+            self._refuse(packet, xml, convention or self._seals.likely(packet), failure)
+
+    def _read(self, packet: Packet, xml: str) -> reading.Message:
+        office = self._office
+        if office.settings.strict:
+            return reading.read(packet.info_type, xml)
+        both = office.site.settings.playing.code_and_polygon == "intersection"
+        return lenient.read(packet.info_type, xml, office.skew.now(), is_intersection=both)
 
     def _open(self, packet: Packet) -> tuple[str, Convention]:
         before = self._seals.convention
@@ -134,10 +144,12 @@ class Session:
         answer = partial(
             self._answer, self._seals.sealer, convention, message.id, message.info_type
         )
-        self._office.skew.saw(message.sent_at)
+        if message.is_dated:
+            self._office.skew.saw(message.sent_at)
         if isinstance(message, Heartbeat):
             answer(Echo.DONE)
-            self._office.skew.heard_heartbeat(message.sent_at)
+            if message.is_dated:
+                self._office.skew.heard_heartbeat(message.sent_at)
             return
         if isinstance(message, Publish) and message.priority_was_derived:
             alert = message.alert
@@ -151,8 +163,12 @@ class Session:
     ) -> None:
         request_id, info_type = reading.request_id_in(xml), reading.type_of(packet.info_type, xml)
         log.warning("Refused %r %s with %d: %s", info_type, request_id, refusal.echo, refusal)
-        # Answers to answers could go back and forth for ever.
-        if convention and not codes.is_answer(info_type):
+        if codes.is_answer(info_type):  # answers to answers could go back and forth for ever
+            return
+        alert_id, words = reading.alert_named_in(xml)
+        if info_type != InfoType.HEARTBEAT or alert_id or len(packet.body) > _LARGEST_HEARTBEAT:
+            self._office.desk.note_refusal(info_type, alert_id, words, refusal)
+        if convention:
             self._answer(self._seals.sealer, convention, request_id, info_type, refusal.echo)
 
     def _answer(

@@ -7,7 +7,7 @@ from dataclasses import replace
 import pytest
 from sqlalchemy import event
 
-from elms.formats.qxt625 import reading
+from elms.formats.qxt625 import lenient
 from elms.link import desk, session
 from elms.model.alert import Level, State
 from elms.model.device import DeviceType
@@ -88,7 +88,7 @@ async def test_it_speaks_as_tmp_does(tmp_path, convention, secret):
     ],
 )
 async def test_a_bad_body_is_refused_and_the_link_goes_on(tmp_path, old, new, echo):
-    async with rigged(tmp_path) as (rig, tmp):
+    async with rigged(tmp_path, {"strict": True}) as (rig, tmp):
         request = await a_publish(tmp)
         assert await tmp.ask(edited(request, old, new)) == echo
         assert rig.record("a") is None
@@ -117,13 +117,13 @@ async def test_a_wrong_key_is_answered_20_with_no_id_and_raises_an_alarm(tmp_pat
         assert "secret.txt" in await eventually(lambda: rig.alarms.get("secret"))
         assert rig.record("a") is None
         await tmp.heartbeat()
-        await eventually(lambda: not rig.alarms)
+        await eventually(lambda: "secret" not in rig.alarms)
 
 
 async def test_a_warning_under_a_heartbeats_header_is_a_warning(tmp_path):
     async with rigged(tmp_path) as (rig, tmp):
         request = await a_publish(tmp)
-        broken = edited(request, "<alertMode>0401", "<alertMode>")
+        broken = edited(request, "<alertArea>420922", "<alertArea>")
         assert await tmp.ask(broken, tmp.wire.pack("33010", broken.xml)) == 1
         assert await tmp.ask(request, tmp.wire.pack("33010", request.xml)) == 0
         assert rig.record("a").state is State.LIVE
@@ -235,7 +235,7 @@ async def test_a_flood_is_slowed_and_nothing_is_dropped(tmp_path, monkeypatch):
         assert rig.clock() - began == pytest.approx(3, abs=0.2)
 
 
-@pytest.mark.parametrize(("module", "name"), [(reading, "_alert"), (alerts, "publish")])
+@pytest.mark.parametrize(("module", "name"), [(lenient.request, "alert_in"), (alerts, "publish")])
 async def test_a_fault_of_ours_costs_one_request_only(tmp_path, monkeypatch, module, name):
     real = getattr(module, name)
 
@@ -249,7 +249,8 @@ async def test_a_fault_of_ours_costs_one_request_only(tmp_path, monkeypatch, mod
     async with rigged(tmp_path) as (rig, tmp):
         asks = [tmp.publish(alert_id=alert_id, text=TEXT) for alert_id in "xyzabc"]
         assert [echo == 0 for echo in await asyncio.gather(*asks)] == [True] * 4 + [False, True]
-        assert sorted(each.subject for each in rig.read(events.latest)) == [*"acxyz"]
+        published = (each for each in rig.read(events.latest) if each.action == "publish")
+        assert sorted(each.subject for each in published) == [*"acxyz"]
 
 
 @pytest.mark.parametrize("length", [0, 50, -1, 2**30])

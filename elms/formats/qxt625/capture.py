@@ -1,12 +1,13 @@
 """Packets as a person has them: copied from a log or saved from a trace."""
 
 import re
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from gettext import gettext as _
 
-from elms.formats.qxt625 import reading
+from elms.formats.qxt625 import lenient, reading
 from elms.formats.qxt625.codes import Echo, InfoType, Refusal
 from elms.formats.qxt625.convention import Sealer, Unsealable
 from elms.formats.qxt625.packet import Packet, PacketReader, StreamLost
@@ -24,6 +25,7 @@ class Decoded:
     # What the link would answer, and why, unless it is 0.
     echo: int = Echo.DONE
     fault: str | None = None
+    slips: tuple[str, ...] = ()
 
 
 def packets_in(capture: bytes) -> Iterator[Packet]:
@@ -40,16 +42,25 @@ def packets_in(capture: bytes) -> Iterator[Packet]:
         raise StreamLost(_("it ends in the middle of a packet"))
 
 
-def decoded(packet: Packet, sealer: Sealer) -> Decoded:
+def decoded(
+    packet: Packet, sealer: Sealer, strict: bool = True, is_intersection: bool = False
+) -> Decoded:
     header = packet.sender, packet.receiver, packet.info_type
     try:
         xml, convention = sealer.open(packet)
     except Unsealable as error:
         guess = str(error.convention) if error.convention else None
         return Decoded(*header, guess, error.xml or None, error.echo, str(error))
+    if packet.info_type in _REPORTS:
+        return Decoded(*header, str(convention), xml)
     try:
-        if packet.info_type not in _REPORTS:
-            reading.read(packet.info_type, xml)
+        if strict:
+            message = reading.read(packet.info_type, xml)
+        else:
+            message = lenient.read(
+                packet.info_type, xml, time.time(), is_intersection=is_intersection
+            )
     except Refusal as refusal:
         return Decoded(*header, str(convention), xml, refusal.echo, str(refusal))
-    return Decoded(*header, str(convention), xml)
+    slips = message.slips if isinstance(message, reading.Request) else ()
+    return Decoded(*header, str(convention), xml, slips=slips)

@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
+from gettext import gettext as _
 from itertools import chain, product
 from typing import Literal, get_args
 
@@ -75,13 +76,13 @@ class Sealer:
 
     def open(self, packet: Packet, known: Convention | None = None) -> tuple[str, Convention]:
         """The XML in `packet`, and the convention that it proves."""
-        failure = Unsealable(Echo.UNDECRYPTABLE, "the body cannot be decrypted with our secret")
+        failure = Unsealable(Echo.UNDECRYPTABLE, _("the body cannot be decrypted with our secret"))
         for convention, plain in self._decryptions(packet, known):
             xml, convention = self._decoded(plain, convention)
             if proven := _proven(packet.digest.upper(), plain, xml, convention):
                 return xml, proven
             if _LOOKS_LIKE_XML.match(plain) and not failure.xml:
-                failure = Unsealable(Echo.BAD_DIGEST, "the MD5 does not match", xml, convention)
+                failure = Unsealable(Echo.BAD_DIGEST, _("the MD5 does not match"), xml, convention)
         raise failure
 
     def certain(self, known: Convention | None) -> Convention | None:

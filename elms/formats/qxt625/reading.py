@@ -1,10 +1,12 @@
-"""What the XML of a packet means (tables 3, 4, 5 and 8)."""
+"""What the XML of a packet means (tables 3, 4, 5 and 8), held to the letter of the tables."""
 
+import html
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import partial
+from gettext import gettext as _
 from typing import TypeVar
 
 from elms.formats import xml
@@ -24,6 +26,11 @@ MOST_POLYGON_POINTS = 100_000
 
 _REQUEST_ID = re.compile(r"<requestId\s*>\s*([\w.-]{1,200})\s*</")
 _INFO_TYPE = re.compile(r"<infoType\s*>\s*([0-9]{5})\s*</")
+_NAMES = [
+    re.compile(rf"<(?:\w{{1,20}}:)?{name}\s*>(?:\s{{0,99}}<!\[CDATA\[)?([^<\]]{{1,300}})", re.I)
+    for name in ("alertId", "ledContent", "speakerContent", "alertTitle")
+]
+FIRST_WORDS = 40
 _NUMBER = r"[-+]?\d{1,3}(?:\.\d*)?"
 _POINT = re.compile(rf"\[({_NUMBER}),({_NUMBER})\],?")
 
@@ -33,6 +40,9 @@ class Request:
     id: str
     info_type: str
     sent_at: float
+    # Otherwise `sent_at` is when it came.
+    is_dated: bool = field(default=True, kw_only=True)
+    slips: tuple[str, ...] = field(default=(), kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -52,6 +62,8 @@ class Order(Request):
 
     control: Control
     alert_id: str
+    # Where alertId is there more than once.
+    other_ids: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -70,6 +82,12 @@ def request_id_in(text: str) -> str:
     return match[1] if match else ""
 
 
+def alert_named_in(text: str) -> tuple[str, str]:
+    """The id of the alert and its first words, even where the rest cannot be read."""
+    alert_id, *words = (found[1].strip() if (found := it.search(text)) else "" for it in _NAMES)
+    return html.unescape(alert_id), html.unescape(next(filter(None, words), ""))[:FIRST_WORDS]
+
+
 def type_of(header_type: str, text: str) -> str:
     """What to answer it as, even where the rest cannot be read."""
     match = header_type == InfoType.HEARTBEAT and _INFO_TYPE.search(text)
@@ -85,15 +103,25 @@ def read(header_type: str, text: str) -> Message:
     info_type = _info_type(header_type, public.optional("infoType", str))
     if codes.is_answer(info_type):
         return Answer(public.text("responseId"), content.required("echoStatus", int))
-    request_id = public.required("requestId", _id)
+    request_id = public.required("requestId", checked_id)
     request = request_id, info_type, public.required("sendTime", codes.parse_time)
     if info_type == InfoType.HEARTBEAT:
         return Heartbeat(*request)
     if info_type == InfoType.PUBLISH:
         return Publish(*request, _alert(content), not content.optional("priority", str))
     if info_type in codes.CONTROLS:
-        return Order(*request, codes.CONTROLS[info_type], content.required("alertId", _id))
-    raise Refusal(Echo.INVALID, f"{info_type!r} is not a request that TMP may send")
+        return Order(*request, codes.CONTROLS[info_type], content.required("alertId", checked_id))
+    raise unknown_request(info_type)
+
+
+def unknown_request(info_type: str) -> Refusal:
+    reason = _("{type} is not a request that TMP may send")
+    return Refusal(Echo.INVALID, reason.format(type=repr(info_type)))
+
+
+def disagreement(in_header: str, in_body: str | None) -> Refusal:
+    reason = _("the header says {header} but infoType says {body}")
+    return Refusal(Echo.INVALID, reason.format(header=repr(in_header), body=repr(in_body)))
 
 
 def _info_type(in_header: str, in_body: str | None) -> str:
@@ -101,7 +129,7 @@ def _info_type(in_header: str, in_body: str | None) -> str:
     # copied it would answer 0 to a warning and then lose it.
     if in_body in (None, in_header) or in_header == InfoType.HEARTBEAT:
         return in_body or in_header
-    raise Refusal(Echo.INVALID, f"the header says {in_header!r} but infoType says {in_body!r}")
+    raise disagreement(in_header, in_body)
 
 
 class _Fields:
@@ -122,18 +150,18 @@ class _Fields:
 
     def required(self, name: str, convert: Callable[[str], T]) -> T:
         if (value := self.optional(name, convert)) is None:
-            raise Refusal(Echo.MISSING_ELEMENT, f"{name} is missing")
+            raise Refusal(Echo.MISSING_ELEMENT, _("{name} is missing").format(name=name))
         return value
 
     def text(self, name: str) -> str:
         """Must be there, but may be empty: no warning is lost for want of a label."""
         if not xml.texts(self._root, f"{self._section}/{name}"):
-            raise Refusal(Echo.MISSING_ELEMENT, f"{name} is missing")
-        return self.optional(name, _prose) or ""
+            raise Refusal(Echo.MISSING_ELEMENT, _("{name} is missing").format(name=name))
+        return self.optional(name, checked_prose) or ""
 
 
 def _alert(content: _Fields) -> Alert:
-    alert_id = content.required("alertId", _id)
+    alert_id = content.required("alertId", checked_id)
     device_types = content.required("alertMode", _device_types)
     level = content.required("alertLevel", partial(_member, Level))
     priority = content.optional("priority", _priority)
@@ -141,7 +169,7 @@ def _alert(content: _Fields) -> Alert:
 
     def text_for(device_type: DeviceType, name: str) -> str:
         field = content.required if device_type in device_types else content.optional
-        return field(name, _prose) or ""
+        return field(name, checked_prose) or ""
 
     return Alert(
         id=alert_id,
@@ -155,7 +183,7 @@ def _alert(content: _Fields) -> Alert:
         level_name=content.text("alertLevelName"),
         # Mandatory, yet the standard's own example A.2 has none.
         priority=level.usual_priority if priority is None else priority,
-        display_mode=content.optional("displayMode", _prose) or "",
+        display_mode=content.optional("displayMode", checked_prose) or "",
         display_seconds=content.optional("displayTime", _display_seconds) or None,
         device_types=device_types,
         urgency=content.text("alertUrgent"),
@@ -164,21 +192,21 @@ def _alert(content: _Fields) -> Alert:
         title=content.text("alertTitle"),
         screen_text=text_for(DeviceType.LED, "ledContent"),
         speech_text=text_for(DeviceType.SPEAKER, "speakerContent"),
-        audio_urls=tuple(content.optional("alertFile", _listed) or ()),
+        audio_urls=tuple(content.optional("alertFile", listed) or ()),
     )
 
 
 def _area(content: _Fields) -> Area:
-    area_codes = [code for listed in content.each("alertArea", _area_codes) for code in listed]
-    polygons = content.each("xyPoint", _polygon)
+    area_codes = [code for each in content.each("alertArea", _area_codes) for code in each]
+    polygons = content.each("xyPoint", checked_polygon)
     if not area_codes and not polygons:
-        raise Refusal(Echo.MISSING_ELEMENT, "alertArea and xyPoint are both missing")
+        raise Refusal(Echo.MISSING_ELEMENT, _("alertArea and xyPoint are both missing"))
     if sum(map(len, polygons)) > MOST_POLYGON_POINTS:
         raise Refusal(Echo.INVALID, f"xyPoint has over {MOST_POLYGON_POINTS} points")
     return Area(tuple(dict.fromkeys(area_codes)), tuple(polygons))
 
 
-def _listed(text: str) -> list[str]:
+def listed(text: str) -> list[str]:
     return [part for part in re.split("[,，]", "".join(text.split())) if part]
 
 
@@ -186,22 +214,22 @@ def _area_codes(text: str) -> list[str]:
     return [checked_code(code) for code in re.split(r"[,，\s]+", text) if code]
 
 
-def _polygon(text: str) -> Polygon:
+def checked_polygon(text: str) -> Polygon:
     text = "".join(text.split()).replace("，", ",")
     if _POINT.sub("", text):
-        raise ValueError("not a list of [longitude,latitude]")
+        raise ValueError(_("not a list of points"))
     points = [(float(lon), float(lat)) for lon, lat in _POINT.findall(text)]
     if any(abs(lon) > 180 or abs(lat) > 90 for lon, lat in points):
-        raise ValueError("a point is off the globe; longitude comes first")
+        raise ValueError(_("a point is off the globe: longitude comes first"))
     if len(set(points)) < 3:
-        raise ValueError("an outline needs three corners")
+        raise ValueError(_("an outline needs three corners"))
     return tuple(points if points[0] == points[-1] else [*points, points[0]])
 
 
 def _period(text: str) -> tuple[float, float]:
-    times = [codes.parse_time(part) for part in _listed(text)]
+    times = [codes.parse_time(part) for part in listed(text)]
     if len(times) != 2 or times[0] >= times[1]:
-        raise ValueError("not a start and a later end")
+        raise ValueError(_("not a start and a later end"))
     return times[0], times[1]
 
 
@@ -231,13 +259,13 @@ def _display_seconds(text: str) -> int:
     return int(text)
 
 
-def _id(text: str) -> str:
+def checked_id(text: str) -> str:
     if len(text) > LONGEST_ID or not text.isprintable():
-        raise ValueError(f"not one line of at most {LONGEST_ID} characters")
+        raise ValueError(_("not one line of at most {most} characters").format(most=LONGEST_ID))
     return text
 
 
-def _prose(text: str) -> str:
+def checked_prose(text: str) -> str:
     if len(text) > LONGEST_TEXT:
-        raise ValueError(f"longer than {LONGEST_TEXT} characters")
+        raise ValueError(_("longer than {most} characters").format(most=LONGEST_TEXT))
     return text
