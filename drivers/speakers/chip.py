@@ -6,8 +6,8 @@ counts as spoken only if an idle chip accepted it, and was not idle again too so
 
 import asyncio
 import math
-from collections.abc import Collection
-from contextlib import suppress
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
 from gettext import gettext as _
 from typing import ClassVar
 
@@ -18,6 +18,7 @@ from drivers.contract import Announcement, Speaker
 from drivers.errors import DeviceError, DeviceFault, NoAnswer, WiringError
 from drivers.links.pool import Links
 from drivers.links.port import MOST_LATE_ANSWERS, Port, PortOptions, Request
+from drivers.links.turns import Urgency
 from drivers.speakers import chip_frames
 from drivers.speakers.chip_frames import Command, Model, Reply, replies_in
 from drivers.speakers.chip_listener import Listener
@@ -57,6 +58,9 @@ class ChipSpeaker(Speaker):
         self.port = self._port = Port(links.get(wiring.address), options.timeout)
         self._volume = options.volume
         self._known_idle = self._stopped = False
+        # Whether it has been heard to say, unasked, that a text has ended.
+        self._announces = False
+        self._missed_an_answer = False
         self._answers_owed = 0
         self._sent_until = float("-inf")
         self._round_trip = 0.0
@@ -97,29 +101,62 @@ class ChipSpeaker(Speaker):
             await self._order(frame)
             began = self._sent_until
         self.started()
-        with Listener(self._port.link) as listener:
+        with self._listening() as listener:
             await self._hear_out(listener, began + shortest, began + longest)
         self._check_not_stopped()
         self._known_idle, self.sounds_until = True, -math.inf
+
+    @contextmanager
+    def _listening(self) -> Iterator[Listener]:
+        """While it speaks, our questions can wait. Once it has ended, the next piece cannot."""
+        port, urgency = self._port, self._port.urgency
+
+        def ended() -> None:
+            port.urgency = min(port.urgency, urgency)
+
+        port.urgency = max(urgency, Urgency.ROUTINE)
+        try:
+            with Listener(port.link, self.model.frame(Command.STATUS), ended) as listener:
+                yield listener
+        finally:
+            ended()
 
     async def _hear_out(self, listener: Listener, earliest: float, latest: float) -> None:
         """The link is free for others, except while we ask."""
         announced = False
         while await self._still_speaks(listener):
+            listener.still_speaking()
             if monotonic() > latest:
+                self.sounds_until = monotonic() + LONGEST_TONE
                 raise DeviceFault(_("the chip does not finish speaking"))
             announced = await listener.hears_the_end(STATUS_INTERVAL)
-        too_soon = monotonic() < earliest
+        # A long wait for the link must not pass for speech.
+        too_soon = min(monotonic(), listener.idle_since) < earliest
         if not announced:
             await self._let_stray_answers_pass()
         listener.check()
         if too_soon and not self._stopped:
             raise DeviceFault(_("the chip fell silent too soon to have said everything"))
+        if not (announced or self._stopped):
+            await self._check_unannounced_end(listener)
+        self._announces |= announced
+
+    async def _check_unannounced_end(self, listener: Listener) -> None:
+        """A chip that has lost its power is idle too, and its word of the restart may be lost."""
+        # With others on the link, its word of the end may have collided with their frames.
+        must_announce = self._announces and self._port.link.turns.sharers == 1
+        if must_announce and listener.idles < 2:  # one is the answer to our question
+            await asyncio.sleep(self._round_trip + 2 * FRAME_GAP)
+        if self._missed_an_answer or (must_announce and listener.idles < 2):
+            raise DeviceFault(_("the chip fell silent unannounced: check its power supply"))
+        self._announces |= listener.idles >= 2
 
     async def _still_speaks(self, listener: Listener) -> bool:
         """One lost answer is not worth cutting a warning off for."""
+        self._missed_an_answer = False
         with suppress(NoAnswer):
             return await self._speaks(listener)
+        self._missed_an_answer = True
         return await self._speaks(listener)
 
     async def _speaks(self, listener: Listener) -> bool:

@@ -1,9 +1,12 @@
 """What a speech chip says unasked, heard without holding the link that it shares."""
 
 import asyncio
+import math
+from collections.abc import Callable
 from gettext import gettext as _
 from typing import Self
 
+from drivers.clock import monotonic
 from drivers.errors import DeviceError, DeviceFault, LinkDown
 from drivers.links.link import Link
 from drivers.speakers.chip_frames import Reply, replies_in
@@ -16,8 +19,13 @@ _LONG_WAIT = 3600
 class Listener:
     """Listens inside `with`, for as long as one piece of text is being spoken."""
 
-    def __init__(self, link: Link) -> None:
-        self._link = link
+    def __init__(
+        self, link: Link, echo: bytes = b"", on_idle: Callable[[], None] = lambda: None
+    ) -> None:
+        """`echo` is the frame that we send meanwhile, which the adapter may return."""
+        self._link, self._echo, self._on_idle = link, echo, on_idle
+        # How often it has said "idle", asked or not, since it last said "speaking".
+        self.idles, self.idle_since = 0, math.inf
         self._seen = bytes(link.inbox)
         self._news = asyncio.Event()
         self._failure: DeviceError | None = None
@@ -40,6 +48,9 @@ class Listener:
         self.check()
         return True
 
+    def still_speaking(self) -> None:
+        self.idles, self.idle_since = 0, math.inf
+
     def check(self) -> None:
         """Raise if the speech may have been cut off."""
         if self._failure:
@@ -49,12 +60,16 @@ class Listener:
         if Reply.STARTED in replies:
             self._fail(DeviceFault(_("the chip restarted while it spoke: check its power supply")))
         elif Reply.IDLE in replies:
+            self.idles += replies.count(Reply.IDLE)
+            self.idle_since = min(self.idle_since, monotonic())
+            self._on_idle()
             self._news.set()
 
     async def _listen(self) -> None:
         try:
             while True:
-                self.note(replies_in(await self._next_burst()))
+                burst = await self._next_burst()
+                self.note(replies_in(burst.replace(self._echo, b"")))
         except LinkDown as error:
             self._fail(error)
 

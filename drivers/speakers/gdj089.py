@@ -14,6 +14,7 @@ from typing import Literal, cast
 
 from pydantic import Field
 
+from drivers.clock import monotonic
 from drivers.contract import Announcement, Level, Speaker
 from drivers.errors import DeviceError, DeviceFault, LinkDown, NoAnswer, WiringError
 from drivers.links.pool import Links
@@ -33,6 +34,9 @@ CHINA = timezone(timedelta(hours=8))
 LONGEST_BROADCAST = 900
 # Some terminals read one packet from a segment. This parts a stop from the start that follows.
 COMMAND_GAP = 0.2
+# A terminal is asked this often while it plays. An answer this much later than usual was held up
+# by an outage, in which the sound was lost.
+WATCH_INTERVAL, MOST_DELAY = 1.0, 2.0
 
 # What the terminal has answered to one command so far: its result, or None.
 Result = Callable[[], int | None]
@@ -81,13 +85,13 @@ class Gdj089Speaker(Speaker):
         self._stream: Stream | None = None
         # The message that the terminal may still be playing.
         self._on_air: bytes | None = None
+        # Of a status query. None where we go by heartbeats, which are all that some send.
+        self._round_trip: float | None = None
 
     async def poll(self) -> bool:
         await self._station.start()
         await self._reach()
-        terminal, beats = self._terminal, self._terminal.heartbeats
-        async with self._command(Business.STATUS, gd.STATUS_QUERY) as result:
-            await self._until(lambda: result() is not None or terminal.heartbeats > beats)
+        await self._query(self.port.timeout)
         self._check_health()
         return True
 
@@ -145,8 +149,44 @@ class Gdj089Speaker(Speaker):
                         raise DeviceFault(broadcast.failure)
                     return _accepted(result) or self._confirm != "answer"
 
-                await self._play_out(stream, announcement, going_well, knocked)
+                all_sent = asyncio.Event()
+                watching = asyncio.create_task(self._watch(broadcast, knocked, all_sent))
+                try:
+                    await self._play_out(stream, announcement, going_well, knocked)
+                    broadcast.sent = True
+                    all_sent.set()
+                    if self._round_trip is not None:
+                        await watching  # an answer that is still owed may never come
+                finally:
+                    watching.cancel()
         await self._end(broadcast)
+        if broadcast.had_outage:
+            raise NoAnswer(_("it did not answer for a part of the play"))
+
+    async def _watch(
+        self, broadcast: Broadcast, knocked: asyncio.Event, all_sent: asyncio.Event
+    ) -> None:
+        """A call outlives a short outage, and so proves nothing about the sound."""
+        await knocked.wait()
+        try:
+            while not await _within(WATCH_INTERVAL, all_sent):
+                if self._round_trip is None:
+                    await self._query(self.port.timeout)
+                else:
+                    await self._query(self._round_trip + MOST_DELAY, or_heartbeat=False)
+        except DeviceError:
+            broadcast.had_outage = True
+
+    async def _query(self, seconds: float, or_heartbeat: bool = True) -> None:
+        terminal, beats, asked_at = self._terminal, self._terminal.heartbeats, monotonic()
+        async with self._command(Business.STATUS, gd.STATUS_QUERY) as result:
+
+            def is_there() -> bool:
+                return result() is not None or (or_heartbeat and terminal.heartbeats > beats)
+
+            await self._until(is_there, seconds=seconds)
+            if or_heartbeat and result() is not None and self._confirm != "heartbeat":
+                self._round_trip = monotonic() - asked_at
 
     async def _play_out(
         self,
@@ -208,7 +248,6 @@ class Gdj089Speaker(Speaker):
 
     async def _end(self, broadcast: Broadcast) -> None:
         terminal, beats = self._terminal, self._terminal.heartbeats
-        broadcast.sent = True
         async with self._command(Business.STOP, broadcast.message) as result:
 
             def confirmed() -> bool:
@@ -280,6 +319,13 @@ class Gdj089Speaker(Speaker):
     def _check_health(self) -> None:
         if fault := self._terminal.fault:
             raise DeviceFault(fault)
+
+
+async def _within(seconds: float, event: asyncio.Event) -> bool:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(seconds):
+            await event.wait()
+    return event.is_set()
 
 
 def _accepted(result: Result) -> bool:

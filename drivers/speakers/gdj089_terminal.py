@@ -11,7 +11,7 @@ from drivers.speakers import gdj089_packets as gd
 from drivers.speakers.gdj089_packets import Business, Fields, Heartbeat, Kind, Layout, Packet
 
 MESSAGE_BYTES = 18
-FAULTY = 3
+IDLE, WORKING, FAULTY = 1, 2, 3
 RAISED, ENDED, SUCCEEDED = 1, 2, 1
 # The rest concern the tuners, which play no part in our broadcasts.
 POWER_FAULTS = (1, 2, 3)
@@ -26,6 +26,9 @@ class Broadcast:
     sent: bool = False
     reported_played: bool = False
     failure: str = ""
+    # It plays on, but will not count.
+    had_outage: bool = False
+    seen_working: bool = False
 
 
 class Terminal(Dialect):
@@ -107,7 +110,8 @@ class Terminal(Dialect):
             return False
         if heartbeat.physical_id != self.name:
             return False
-        self.code, self._state = packet.source, heartbeat.state
+        self.code = packet.source
+        self._hear_state(heartbeat.state)
         self.heartbeats += 1
         if heartbeat.just_switched_on:
             self._faults.clear()
@@ -121,7 +125,15 @@ class Terminal(Dialect):
             self.results[request] = Fields(packet.data).number()
             if packet.business == Business.STATUS:
                 state = gd.status_values(packet.data).get(gd.STATE_TAG)
-                self._state = state[0] if state else self._state
+                if state:
+                    self._hear_state(state[0])
+
+    def _hear_state(self, state: int) -> None:
+        self._state = state
+        if (broadcast := self.broadcast) and not broadcast.sent:
+            if state == IDLE and broadcast.seen_working:
+                broadcast.failure = _("the terminal ended the broadcast early")
+            broadcast.seen_working |= state == WORKING
 
     def _hear_fault(self, *, raised: bool, cause: int) -> None:
         if cause in POWER_FAULTS:

@@ -25,6 +25,8 @@ CODECS = {
     "alaw": (rtp_packets.ALAW, rtp_packets.alaw_payloads),
 }
 PORTS = range(1, 0x10000)
+# Of all horns together. More would take the processor from the streams.
+MOST_PROBES_A_SECOND = 250
 
 
 class RtpOptions(Options):
@@ -36,6 +38,7 @@ class RtpOptions(Options):
     probe: str | None = None
     trust: bool = False
     timeout: float = Field(3, gt=0, le=120)
+    probe_every: float = Field(0.5, ge=0.1, le=10)
 
 
 class RtpSpeaker(Speaker):
@@ -54,6 +57,13 @@ class RtpSpeaker(Speaker):
         self._pacer = Pacer.of(links)
         self._found: tuple[int, SocketAddress] | None = None
         self._stream: Stream | None = None
+        self._probed = links.shared("probed horns", _Probed)
+        if self._probe:
+            self._probed.add(self)
+
+    @property
+    def watch_interval(self) -> float:
+        return max(self._options.probe_every, len(self._probed) / MOST_PROBES_A_SECOND)
 
     def _check_address(self) -> None:
         if self._port not in PORTS:
@@ -87,6 +97,7 @@ class RtpSpeaker(Speaker):
             self._stream.stop()
 
     async def close(self) -> None:
+        self._probed.discard(self)
         await self.stop()
 
     async def poll(self) -> bool:
@@ -147,6 +158,13 @@ class RtpSpeaker(Speaker):
         source.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_TTL, self._options.ttl)
         if interface := self._options.interface:
             source.setsockopt(socket.IPPROTO_IP, socket.IP_MULTICAST_IF, interface.packed)
+
+
+class _Probed(set[RtpSpeaker]):
+    """The horns of this process that have a probe."""
+
+    async def close(self) -> None:
+        self.clear()
 
 
 def _as_number(host: str) -> IPv4Address | IPv6Address | None:

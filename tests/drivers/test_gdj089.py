@@ -14,7 +14,7 @@ from drivers.emulators.bench import wire_for
 from drivers.emulators.gdj089 import Gdj089Terminal
 from drivers.errors import DeviceError, DeviceFault, LinkDown, NoAnswer, WiringError
 from drivers.links.pool import Links
-from drivers.speakers import gdj089_audio
+from drivers.speakers import gdj089, gdj089_audio
 from drivers.speakers.gdj089_audio import MP3, mp3_payloads
 from tests.support import needs
 from tests.support.bench import announcement, build, dialling, listening
@@ -390,3 +390,23 @@ async def test_silence_is_no_answer_at_first_and_then_no_link():
 def test_wrong_wiring_is_refused_with_its_cause(url, details, complaint):
     with pytest.raises(WiringError, match=complaint):
         build("gdj089", url, Links(), **details)
+
+
+@real_time
+@pytest.mark.parametrize("power_cut", [False, True])
+async def test_an_outage_in_mid_play_is_no_delivery(monkeypatch, power_cut):
+    monkeypatch.setattr(gdj089, "WATCH_INTERVAL", 0.05, raising=False)
+    monkeypatch.setattr(gdj089, "MOST_DELAY", 0.5, raising=False)
+    async with bench() as (speaker, terminal, _wire):
+        await speaker.poll()
+        playing = asyncio.create_task(speaker.play(beep(1)))
+        await eventually(lambda: terminal.playing)
+        await asyncio.sleep(0.2)
+        terminal.faults.silent = True
+        if power_cut:
+            terminal.power_cut()  # its word of the restart is lost
+        else:
+            await asyncio.sleep(0.3)
+        terminal.faults.silent = False
+        with pytest.raises(DeviceError, match="early" if power_cut else "a part of the play"):
+            await playing
