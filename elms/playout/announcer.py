@@ -22,9 +22,15 @@ from elms.playout.relay import RelayPlayer
 from elms.playout.siren import Siren
 from elms.playout.sound_source import SoundSource
 from elms.playout.sounds import Sounds
+from elms.playout.zones import Zones
 from elms.site import Site
 
 T = TypeVar("T")
+
+# While other zones have something to say, a relay board is waited for no longer than this.
+_LONGEST_SWITCHING = 30.0
+# For the polls that end a play on a shared source, so that its zones go on together.
+_LAST_POLLS = 1.0
 
 
 class Announcer(Player):
@@ -49,15 +55,18 @@ class Announcer(Player):
         self._assignments = 0
         self.spoke_until = -math.inf
         self._sound = SoundSource(self._source)
+        self._zones = Zones(self._members.values())
 
     def assign(
         self, device_id: str, items: tuple[Item, ...], earlier: Sequence[Delivery] = ()
     ) -> None:
         member = self._members[device_id]
-        if items != member.rounds.items:
+        if earlier or items != member.rounds.items:
             member.assign(items, earlier)
+            self._zones.note_arrivals(items)
             self._assignments += 1
-            set_urgency(self._source, Urgency.WARNING)
+            if member.owes_a_first_play and self.spoke_until != math.inf:
+                set_urgency(self._source, Urgency.WARNING)
             self._nap.wake()
 
     def follow(self, device: Device) -> None:
@@ -73,20 +82,20 @@ class Announcer(Player):
                     self.spoke_until = math.inf
                     await self._announce(item)
                     self.spoke_until = monotonic()
-                    self._nap.wake()  # the amplifiers must not stay on through the nap
-                else:
-                    self._amplifiers.switch_off()
+                    self._nap.wake()
+                self._switch_off_if_idle()
                 if monotonic() >= self._sound.stop_due_at:
-                    await self._sound.silence()
+                    await self._unless(self._sound.silence(), self._is_pressed)
                 await self._check_those_due()
                 await self._nap.until(min(self._next_duty(), self._sound.stop_due_at))
 
     async def close(self, for_good: bool) -> None:
-        self._amplifiers.switch_off()
+        self._amplifiers.close()
         for member in self._members.values():
             member.polls.close()
+            member.forget_the_play()
         try:
-            await self._sound.silence()
+            await self._sound.close()
         finally:
             for member in self._members.values():
                 await member.driver.close()
@@ -94,13 +103,11 @@ class Announcer(Player):
     def _next_item(self) -> Item | None:
         if soonest := self._soonest_shaking():
             return soonest.item
-        # As within one zone: what has not been heard goes first, and the rest take turns.
-        due = [
-            (-member.rounds.played_at(item.key), item)
-            for member in self._members.values()
-            if (item := member.rounds.next_item(monotonic()))
-        ]
-        return max(due, key=lambda each: (each[0], each[1].rank))[1] if due else None
+        return self._zones.next_item(monotonic())
+
+    def _switch_off_if_idle(self) -> None:
+        if not self._next_item():
+            self._amplifiers.switch_off()
 
     def _soonest_shaking(self) -> Countdown | None:
         """Among those that have yet to be announced, and are still being counted down to."""
@@ -117,35 +124,60 @@ class Announcer(Player):
         return min(min(each.rounds.next_due(), each.polls.due_at) for each in members)
 
     async def _announce(self, item: Item) -> None:
-        now = monotonic()
-        listeners = [each for each in self._members.values() if each.rounds.is_due(item.key, now)]
-        set_urgency(self._source, Urgency.WARNING)
+        listeners = self._zones.listeners(item, monotonic())
+        self._zones.take_turn(item, listeners, monotonic())
         speech = self._speak(item, listeners)
         speaking = await self._unless(speech, lambda: self._must_stop(item, listeners))
         if speaking.cancelled():
-            await self._sound.silence()
+            for listener in listeners:
+                listener.cut_off(item.key)
         elif isinstance(error := speaking.exception(), Exception):
             for listener in listeners:
                 listener.failed_to_play(item, error)
-            await self._sound.silence()
-        else:
-            await self._count(item, listeners, began_at=speaking.result())
-
-    async def _speak(self, item: Item, listeners: Sequence[Loudspeaker]) -> float:
+        elif (began_at := speaking.result()) is not None:
+            await self._count(item, listeners, began_at)
+        self._switch_off_if_idle()  # at once, since a stop can be slow
         await self._sound.silence()
-        devices, self._sound.started_at = [each.device for each in listeners], None
+
+    async def _speak(self, item: Item, listeners: Sequence[Loudspeaker]) -> float | None:
+        """Gives the moment from which amplifiers must have been on. None if nothing was said."""
+        await self._sound.silence()
+        is_first = any(each.rounds.is_unheard(item.key) for each in listeners)
+        set_urgency(self._source, Urgency.WARNING if is_first or item.quake else Urgency.ROUTINE)
         if latest := self._following(item, listeners):
-            warm_at = self._amplifiers.switch_on_at_once(devices)
+            warm_at = self._amplifiers.switch_on_at_once(each.device for each in listeners)
             self._sound.opening(item.key, listeners)
             began_at = await Siren(self._source, latest, self._clock, warm_at).sound()
-        else:
-            await self._amplifiers.switch_on(devices)
+        elif await self._switch_on(item, listeners):
             began_at = monotonic()
             self._sound.opening(item.key, listeners)
             await self._source.play(self._sounds.announcement(item))
+        else:
+            return None
         self._sound.fell_silent()
-        await self._amplifiers.read_back()
+        for each in listeners:
+            each.sound_ended()
         return began_at
+
+    async def _switch_on(self, item: Item, listeners: Sequence[Loudspeaker]) -> bool:
+        """False if all that is due is a make-up, and the amplifiers for it have not come on."""
+        due = [each for each in listeners if each.rounds.is_due(item.key, monotonic())]
+        due = due or list(listeners)
+        await self._amplifiers.switch_on([it.device for it in due], self._patience(listeners))
+        now = monotonic()
+        if all(
+            each.rounds.is_make_up(item.key, now) and not self._amplifiers.is_on(each.device)
+            for each in due
+        ):
+            for each in due:
+                each.rounds.failed(item.key, now)
+                each.rounds.postpone([item.key], now)
+            return False
+        return True
+
+    def _patience(self, listeners: Sequence[Loudspeaker]) -> float:
+        others = set(self._members.values()).difference(listeners)
+        return _LONGEST_SWITCHING if others else math.inf
 
     def _following(
         self, item: Item, listeners: Sequence[Loudspeaker]
@@ -159,33 +191,58 @@ class Announcer(Player):
 
         return latest if item.quake and places else None
 
-    def _must_stop(self, item: Item, listeners: Sequence[Loudspeaker]) -> bool:
-        """A pause, a revoke or a higher priority cuts in. An equal one waits."""
-        # A report that spares one zone must not start the alarm again for the others.
-        wanted = (any if item.quake else all)(item.key in each.rounds for each in listeners)
-        return not wanted or self._is_outranked(item)
+    def _must_stop(self, item: Item, listeners: list[Loudspeaker]) -> bool:
+        """A pause, a revoke or a higher priority cuts in. An equal one waits.
 
-    def _is_outranked(self, item: Item) -> bool:
-        if item.priority >= IMMINENT and (soonest := self._soonest_shaking()):
+        A zone that no longer has the item is taken out of `listeners`, and the others hear it out.
+        """
+        staying = [each for each in listeners if item.key in each.rounds]
+        if staying and len(staying) < len(listeners):
+            for each in set(listeners).difference(staying):
+                each.cut_off(item.key)
+            listeners[:] = staying
+            self._sound.narrow(listeners)
+            self._amplifiers.switch_on_at_once(each.device for each in staying)
+        return not staying or self._is_outranked(item, listeners)
+
+    def _is_outranked(self, item: Item, listeners: Sequence[Loudspeaker]) -> bool:
+        # Its priority may have changed under the same key.
+        item = next((it.rounds.item(item.key) for it in listeners if item.key in it.rounds), item)
+        soonest = self._soonest_shaking()
+        if soonest and (item.priority >= IMMINENT or soonest.item.rank > item.rank):
             return soonest.item.key != item.key
-        news = (each.rounds.new_items(monotonic()) for each in self._members.values())
-        return any(new.rank > item.rank for items in news for new in items)
+        return self._zones.is_outranked(item, listeners, monotonic())
 
     async def _count(self, item: Item, listeners: Sequence[Loudspeaker], began_at: float) -> None:
-        now = monotonic()
-        for each in listeners:
-            unheard = self._amplifiers.trouble(each.device, began_at)
-            confirm = each.confirm(item, each.rounds.played(item.key, now), unheard)
-            await self._ask(confirm, lambda: self._is_outranked(item))
+        def give_up() -> bool:
+            return self._is_outranked(item, listeners)
+
+        if any(each.device.switches for each in listeners):
+            await self._unless(self._amplifiers.read_back(self._patience(listeners)), give_up)
+        confirms = [
+            each.confirm(item, None, self._amplifiers.trouble(each.device, began_at))
+            for each in listeners
+        ]
+        if self._source.shares_sound:
+            tasks = [self._checks.create_task(confirm) for confirm in confirms]
+            await self._unless(asyncio.wait(tasks, timeout=_LAST_POLLS), give_up)
+        else:
+            await self._unless(confirms[0], give_up)
 
     async def _check_those_due(self) -> None:
         assigned = self._assignments
         for member in self._members.values():
             if member.polls.due and not self._is_pressed():
                 member.polls.started()
-                if not self._next_item():
-                    set_urgency(member.driver, Urgency.POLL)
+                set_urgency(member.driver, self._poll_urgency(member))
                 await self._ask(self._check(member), lambda: self._assignments != assigned)
+
+    def _poll_urgency(self, member: Loudspeaker) -> Urgency:
+        """A play waits behind the poll, or for it to find the loudspeaker back."""
+        is_due = member.rounds.next_item(monotonic())
+        if member.owes_a_first_play and (is_due or member.rounds.is_away):
+            return Urgency.WARNING
+        return Urgency.ROUTINE if is_due else Urgency.POLL
 
     def _is_pressed(self) -> bool:
         """A poll can take longer than an earthquake does."""

@@ -1,5 +1,6 @@
 """A source of sound: what it may be saying and to whom, and the stop that it is owed."""
 
+import asyncio
 import math
 from collections.abc import Sequence
 
@@ -50,12 +51,21 @@ class SoundSource:
             return
         if self._may_be_sounding():
             set_urgency(self.driver, Urgency.WARNING)
+        else:
+            self._off_air()
         try:
             await self.driver.stop()
         except Exception:
             self._stop_failed()
         else:
             self.fell_silent()
+
+    async def close(self) -> None:
+        """Sends the stop until it is confirmed, or what we gave it to say must have run out."""
+        await self.silence()
+        while self._on_air:
+            await asyncio.sleep(self.stop_due_at - monotonic())
+            await self.silence()
 
     def _started(self) -> None:
         if self.started_at is None and self._key:

@@ -1,7 +1,7 @@
 """Announcements made of what the speech process records, playable while it is still at work."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Iterable, Mapping
+from collections.abc import AsyncIterator, Callable, Hashable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
@@ -32,11 +32,13 @@ class Sounds:
         self._wanted: set[str] = set()
         self._recordings: dict[str, Recording] = {}
         self._news = asyncio.Event()
-        self._playing: WeakValueDictionary[Item, Announcement] = WeakValueDictionary()
+        self._playing: WeakValueDictionary[Hashable, _Sound] = WeakValueDictionary()
 
     def want(self, items: Iterable[Item]) -> None:
         self._wanted = set(map(recording_id, set(items)))
-        self._recordings = {key: it for key, it in self._recordings.items() if key in self._wanted}
+        # A play goes on to its end although its item has been given other attachments.
+        kept = self._wanted | {sound.id for sound in self._playing.values()}
+        self._recordings = {key: it for key, it in self._recordings.items() if key in kept}
 
     @property
     def unfinished(self) -> list[str]:
@@ -50,9 +52,10 @@ class Sounds:
 
     def announcement(self, item: Item) -> Announcement:
         """The same for all horns that play it at once, so that they share its encodings."""
-        if (sound := self._playing.get(item)) is None:
-            details = Level(item.level), item.event_code, item.priority, bool(item.mark)
-            sound = self._playing[item] = _Sound(*details, sounds=self, id=recording_id(item))
+        details = Level(item.level), item.event_code, item.priority, bool(item.mark)
+        key = recording_id(item)
+        if (sound := self._playing.get((key, details))) is None:
+            sound = self._playing[key, details] = _Sound(*details, sounds=self, id=key)
         return sound
 
     def peek(self, key: str) -> Recording | None:
