@@ -1,13 +1,17 @@
-"""Who speaks next on a shared link."""
+"""Who speaks next on a shared link. Every waiter is served within a bound."""
 
 import asyncio
+import math
 from collections.abc import Callable
 from enum import IntEnum
+from typing import NamedTuple
+
+from drivers.clock import monotonic
 
 
 class Urgency(IntEnum):
-    WARNING = 0  # putting a warning up or taking one down
-    ROUTINE = 1  # the next page of what is already playing
+    WARNING = 0  # a first showing, a revoke, or switching an amplifier
+    ROUTINE = 1  # the next page of what has been shown whole
     POLL = 2
 
 
@@ -15,17 +19,36 @@ class Urgency(IntEnum):
 Standing = tuple[Urgency, bool]
 Grant = asyncio.Future[None]
 
+# Warnings for devices that answer keep the link this long at most. Then one other has a turn.
+LONGEST_RUN = 10.0
+# The others queue in order of arrival, each as if it had come this many seconds later.
+_DELAYS = {Urgency.WARNING: 0, Urgency.ROUTINE: 10, Urgency.POLL: 20}
+_DELAY_IF_SILENT = 1
+_URGENT = Urgency.WARNING, False
+
+
+class _Waiter(NamedTuple):
+    standing: Callable[[], Standing]
+    since: float
+
 
 class Turns:
-    """A lock that goes to the most urgent waiter, judged at the moment when it falls free."""
+    """A lock that goes to the most urgent waiter, judged at the moment when it falls free.
+
+    Silent devices get at most half of the link's time while any device that answers is waiting.
+    """
 
     def __init__(self) -> None:
         # The devices that have ever used the link.
         self.sharers = 0
         self._held = False
-        self._waiting: dict[Grant, Callable[[], Standing]] = {}
-        # Those that were kept waiting for a silent device. None of them is so kept twice.
-        self._passed_over: list[Grant] = []
+        self._waiting: dict[Grant, _Waiter] = {}
+        # Whoever was last given the link, and since when.
+        self._holder: _Waiter | None = None
+        self._is_urgent = self._interrupts_run = False
+        self._run_began = -math.inf
+        # What the last time-out cost: the devices that answer get as long before the next.
+        self._owed_seconds = 0.0
 
     def take_at_once(self) -> bool:
         """Possible where there is nobody to be compared with."""
@@ -36,7 +59,7 @@ class Turns:
 
     async def take(self, standing: Callable[[], Standing]) -> None:
         granted = asyncio.get_running_loop().create_future()
-        self._waiting[granted] = standing
+        self._waiting[granted] = _Waiter(standing, monotonic())
         self._grant_soon()
         try:
             await granted
@@ -47,12 +70,22 @@ class Turns:
             raise
 
     def release(self) -> None:
-        self._held = False
+        if holder := self._holder:
+            self._account_for(holder)
+        self._held, self._holder, self._interrupts_run = False, None, False
         self._grant_soon()
 
     def warning_waits(self) -> bool:
-        """Whether a device that answers is waiting to be told of a warning."""
-        return any(standing() == (Urgency.WARNING, False) for standing in self._waiting.values())
+        """Whether a silent holder should give up, for a warning to a device that answers."""
+        waiters = self._waiting.values()
+        return not self._interrupts_run and any(it.standing() == _URGENT for it in waiters)
+
+    def _account_for(self, holder: _Waiter) -> None:
+        now, (_urgency, is_silent) = monotonic(), holder.standing()
+        used = now - holder.since
+        self._owed_seconds = used if is_silent else max(self._owed_seconds - used, 0)
+        if not self._is_urgent:
+            self._run_began = now
 
     def _grant_soon(self) -> None:
         # Not at once: one warning wakes every device on the bus, and all must be compared.
@@ -60,23 +93,31 @@ class Turns:
             asyncio.get_running_loop().call_soon(self._grant)
 
     def _grant(self) -> None:
-        waiting = {it: standing() for it, standing in self._waiting.items() if not it.cancelled()}
-        if waiting and not self._held:
-            first = self._first_of(waiting)
-            del self._waiting[first]
-            self._held = True
-            first.set_result(None)
+        waiting = {key: it.standing() for key, it in self._waiting.items() if not key.cancelled()}
+        if not waiting or self._held:
+            return
+        now = monotonic()
+        urgent = next((key for key, standing in waiting.items() if standing == _URGENT), None)
+        others = {key: standing for key, standing in waiting.items() if standing != _URGENT}
+        if urgent is not None and not self._is_run_over(others, now):
+            first = urgent
+        else:
+            first, self._interrupts_run = self._first_of(others), urgent is not None
+        self._held, self._is_urgent = True, first is urgent
+        self._holder = _Waiter(self._waiting.pop(first).standing, now)
+        first.set_result(None)
 
-    def _first_of(self, waiting: dict[Grant, Standing]) -> Grant:
-        """However urgent, a few dead devices must not fill the link with their time-outs."""
-        first = min(waiting, key=waiting.__getitem__)
-        _urgency, is_silent = waiting[first]
-        if not is_silent:
-            return first
-        if owed := [it for it in self._passed_over if it in waiting]:
-            return min(owed, key=waiting.__getitem__)
-        self._passed_over = [it for it, (_urgency, silent) in waiting.items() if not silent]
-        return first
+    def _is_run_over(self, others: dict[Grant, Standing], now: float) -> bool:
+        waits_since = min((self._waiting[key].since for key in others), default=math.inf)
+        return now - max(waits_since, self._run_began) >= LONGEST_RUN
+
+    def _first_of(self, others: dict[Grant, Standing]) -> Grant:
+        def place(key: Grant) -> tuple[bool, float]:
+            urgency, is_silent = others[key]
+            delay = _DELAYS[urgency] + _DELAY_IF_SILENT * is_silent
+            return is_silent and self._owed_seconds > 0, self._waiting[key].since + delay
+
+        return min(others, key=place)
 
 
 class Turn:

@@ -11,7 +11,7 @@ from drivers.emulators.onbon import OnbonCard
 from drivers.errors import NoAnswer
 from drivers.links.address import Address
 from drivers.links.port import Port, Request
-from drivers.links.turns import Urgency
+from drivers.links.turns import Turn, Turns, Urgency
 from tests.support.bench import MemoryLink, MemoryLinks, build
 
 URL = "serial:///dev/bus"
@@ -158,3 +158,36 @@ async def test_a_cancelled_waiter_never_keeps_the_bus(steps):
         await asyncio.sleep(0)
     waiting.cancel()
     assert await second.poll()
+
+
+async def served(standings, seconds):
+    """How often each has the link, if all ask again at once. A silent one takes a time-out."""
+    turns, counts = Turns(), [0] * len(standings)
+
+    async def ask(number, turn):
+        while True:
+            async with turn:
+                counts[number] += 1
+                await asyncio.sleep(2 if standings[number][1] else 0.5)
+
+    asking = [ask(n, Turn(turns, lambda it=it: it)) for n, it in enumerate(standings)]
+    with pytest.raises(TimeoutError):
+        await asyncio.wait_for(asyncio.gather(*asking), seconds)
+    return counts
+
+
+async def test_no_waiter_starves_whatever_the_others_want():
+    everybody = [(urgency, silent) for urgency in Urgency for silent in (False, True)]
+    assert min(await served(everybody * 2, 600)) >= 2
+
+
+async def test_silent_devices_get_half_of_the_links_time_at_most():
+    *_silent, first, second = await served(
+        [(Urgency.WARNING, True)] * 8 + [(Urgency.ROUTINE, False)] * 2, 400
+    )
+    assert (first + second) * 0.5 >= 195
+
+
+async def test_warnings_keep_a_busy_link_but_for_one_turn_in_ten_seconds():
+    warnings, pages = await served([(Urgency.WARNING, False), (Urgency.ROUTINE, False)], 104)
+    assert (warnings, pages) == (199, 9)
