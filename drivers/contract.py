@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from enum import Enum
 from gettext import gettext as _
-from typing import TYPE_CHECKING, Any, ClassVar, TypeVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, TypeVar, cast
 
 from drivers.errors import Unsupported, WiringError
 from drivers.links.pool import Links
@@ -88,16 +88,36 @@ class Page:
 
     text: str
     level: Level = Level.NONE
-    # The controller should get through the whole text in this time.
+    # What a reader needs for the whole text. A controller that turns through it takes no less.
     seconds: float = 10
     # After this long the text is stale. A controller that can remove it unaided should.
     valid_for: float | None = None
+
+
+class Pace(NamedTuple):
+    """How a controller goes through one page, in seconds from the write."""
+
+    # Once through, to the end.
+    seconds: float
+    # Until the end of the text has come up. 0 where all of it is up at once.
+    whole_after: float = 0
 
 
 class Screen(Driver):
     type = "led"
     # The least time that the controller wants between two pages.
     refresh_interval: float = 0
+    # Whether it acts on `Page.valid_for`, and so must be written to when an expiry changes.
+    ends_text_itself: bool = True
+
+    @property
+    def reads_back(self) -> bool:
+        """Whether `poll` would notice that a power cut has taken the page now shown."""
+        return False
+
+    def pace(self, page: Page) -> Pace:
+        """To be overridden where the controller turns or scrolls through a page. No I/O."""
+        return Pace(page.seconds)
 
     @abstractmethod
     def paginate(self, text: str) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from drivers.contract import Page, Screen
+from drivers.contract import Pace, Page, Screen
 from drivers.errors import DeviceFault, SwitchedOff
 from drivers.links.pool import Links
 from drivers.links.port import Port, PortOptions, Request
@@ -16,7 +16,7 @@ from drivers.screens import cpower_frames as cp
 from drivers.screens.colours import Panel
 from drivers.screens.cpower_frames import Code, Frame
 from drivers.screens.rewrite import RewriteTimer
-from drivers.screens.screenfuls import screenfuls
+from drivers.screens.screenfuls import USUAL_SCROLL_RATE, screenfuls, scrolling, turning
 from drivers.text import in_gb2312, in_gbk, pages_of
 from drivers.wiring import Wiring
 
@@ -37,6 +37,7 @@ class CPowerOptions(PortOptions):
     font: Literal["12", "16", "24", "32", "40", "48", "56"] = "16"
     charset: Literal["gb2312", "gbk"] = "gb2312"
     scroll: bool = False
+    scroll_rate: float = Field(USUAL_SCROLL_RATE, ge=1, le=10_000)
     rewrite: float = Field(60, ge=0)
 
     @model_validator(mode="after")
@@ -48,6 +49,7 @@ class CPowerOptions(PortOptions):
 
 class CPowerScreen(Screen):
     unit: int
+    ends_text_itself = False
 
     def __init__(self, wiring: Wiring, links: Links) -> None:
         super().__init__(wiring, links)
@@ -63,13 +65,26 @@ class CPowerScreen(Screen):
         has = in_gbk if self._options.charset == "gbk" else in_gb2312
         return list(pages_of(text, has, PAGE_BYTES))
 
+    def pace(self, page: Page) -> Pace:
+        options = self._options
+        if options.scroll:
+            width = options.width or USUAL_WIDTH
+            return scrolling(page, width, int(options.font), options.scroll_rate)
+        return self._turning(page)[1]
+
+    def _turning(self, page: Page) -> tuple[int, Pace]:
+        options = self._options
+        size = options.width or USUAL_WIDTH, options.height or USUAL_HEIGHT
+        count = screenfuls(page.text, *size, int(options.font))
+        return turning(page, count, step=1, longest=0xFFFF)
+
     async def show(self, page: Page) -> None:
         options = self._options
         async with self._port.turn():
             if options.width and options.height:
                 await self._display(cp.one_window(options.width, options.height))
             await self._display(self._text(page).pack())
-            self._rewrite.start(page)
+            self._rewrite.start(page, self.pace(page))
             await self._check_switched_on()
 
     async def clear(self) -> None:
@@ -99,9 +114,7 @@ class CPowerScreen(Screen):
         text = cp.Text(text=page.text.encode("gbk"), colour=colour, font=font)
         if options.scroll:
             return replace(text, effect=cp.Effect.SCROLL_LEFT, speed=SCROLL_SPEED, stay_seconds=0)
-        size = options.width or USUAL_WIDTH, options.height or USUAL_HEIGHT
-        stay = page.seconds / screenfuls(page.text, *size, font)
-        return replace(text, stay_seconds=min(max(int(stay), 1), 0xFFFF))
+        return replace(text, stay_seconds=self._turning(page)[0])
 
     async def _check_switched_on(self) -> None:
         if not await self._port.ask(self._power_query()):

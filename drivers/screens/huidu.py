@@ -9,7 +9,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from drivers.contract import Page, Screen
+from drivers.contract import Pace, Page, Screen
 from drivers.errors import DeviceFault, SwitchedOff
 from drivers.links.pool import Links
 from drivers.links.port import Port, PortOptions
@@ -17,7 +17,7 @@ from drivers.screens import huidu_packets as hd
 from drivers.screens.colours import Panel
 from drivers.screens.huidu_packets import Element, element
 from drivers.screens.huidu_session import Session, accepted
-from drivers.screens.screenfuls import screenfuls
+from drivers.screens.screenfuls import USUAL_SCROLL_RATE, screenfuls, scrolling, turning
 from drivers.text import in_gb2312, in_gbk, pages_of
 from drivers.wiring import Wiring
 
@@ -41,6 +41,7 @@ class HuiduOptions(PortOptions):
     size: int = Field(16, ge=8, le=256)
     charset: Literal["gb2312", "gbk"] = "gbk"
     scroll: bool = False
+    scroll_rate: float = Field(USUAL_SCROLL_RATE, ge=1, le=10_000)
     erase: bool = False
 
 
@@ -57,9 +58,14 @@ class Card:
         return next((name for name, file in fonts if CHINESE_FONT.search(f"{name} {file}")), None)
 
 
+# Assumed for timing, until the card has described itself.
+_USUAL_CARD = Card(128, 32, {})
+
+
 class HuiduScreen(Screen):
     schemes = frozenset({"tcp", "socket"})
     shares_link = False
+    ends_text_itself = False
 
     def __init__(self, wiring: Wiring, links: Links) -> None:
         super().__init__(wiring, links)
@@ -68,6 +74,7 @@ class HuiduScreen(Screen):
         self._session = Session(self._port)
         self._shown_in_session: int | None = None
         self._stamp = 0
+        self._card = _USUAL_CARD
         # The card cannot be asked, so this is only what we have told it.
         self._switched_off = False
 
@@ -75,9 +82,25 @@ class HuiduScreen(Screen):
         has = in_gbk if self._options.charset == "gbk" else in_gb2312
         return list(pages_of(text, has, PAGE_BYTES))
 
+    @property
+    def reads_back(self) -> bool:
+        return True  # a power cut ends the session
+
+    def pace(self, page: Page) -> Pace:
+        if self._options.scroll:
+            return scrolling(page, self._card.width, self._font_size(), self._options.scroll_rate)
+        return self._turning(page)[1]
+
+    def _turning(self, page: Page) -> tuple[int, Pace]:
+        count = screenfuls(page.text, self._card.width, self._card.height, self._font_size())
+        return turning(page, count, step=0.1, longest=LONGEST_STAY_TENTHS)
+
+    def _font_size(self) -> int:
+        return min(self._options.size, self._card.height)
+
     async def show(self, page: Page) -> None:
         async with self._port.turn():
-            card = await self._describe()
+            card = self._card = await self._describe()
             await self.clear()
             await self._order("AddProgram", self._screen(self._program(page, card)))
             self._shown_in_session = self._session.number
@@ -128,8 +151,6 @@ class HuiduScreen(Screen):
 
     def _program(self, page: Page, card: Card) -> hd.Program:
         options = self._options
-        size = min(options.size, card.height)
-        stay = page.seconds / screenfuls(page.text, card.width, card.height, size)
         return hd.Program(
             guid=PROGRAM,
             text=page.text,
@@ -137,9 +158,9 @@ class HuiduScreen(Screen):
             width=card.width,
             height=card.height,
             font=options.font or card.chinese_font,
-            size=size,
+            size=self._font_size(),
             scroll=options.scroll,
-            stay_tenths=min(max(int(stay * 10), 1), LONGEST_STAY_TENTHS),
+            stay_tenths=self._turning(page)[0],
         )
 
     def _screen(self, program: hd.Program) -> Element:

@@ -23,6 +23,7 @@ class ModbusLedOptions(ModbusOptions):
 
 class ModbusScreen(Screen):
     unit: int
+    ends_text_itself = False
 
     def __init__(self, wiring: Wiring, links: Links) -> None:
         super().__init__(wiring, links)
@@ -34,10 +35,16 @@ class ModbusScreen(Screen):
         self._master = Master(wiring, links, options, self._probe)
         self.port, self.unit = self._master.port, self._master.unit
         self._showing: Plan | None = None
+        self._has_read_back = False
         self._rewrite = RewriteTimer(self._map.rewrite)
 
     def paginate(self, text: str) -> list[str]:
         return list(self._layout.pages(text))
+
+    @property
+    def reads_back(self) -> bool:
+        # Registers may outlast a power cut, while the write that made the board show them does not.
+        return self._has_read_back and not self._map.after
 
     async def show(self, page: Page) -> None:
         plan = self._layout.plan(page.text, page.level, self.unit)
@@ -87,6 +94,7 @@ class ModbusScreen(Screen):
         for read, expected in plan.checks:
             if await self._master.ask(read) != expected:
                 return False
+        self._has_read_back = True
         return True
 
     async def _check_switched_on(self) -> None:

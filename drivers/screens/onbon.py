@@ -8,7 +8,7 @@ from typing import Literal
 
 from pydantic import Field
 
-from drivers.contract import Page, Screen
+from drivers.contract import Pace, Page, Screen
 from drivers.errors import DeviceFault, NoAnswer, SwitchedOff
 from drivers.links.pool import Links
 from drivers.links.port import Port, PortOptions, Request
@@ -16,7 +16,7 @@ from drivers.screens import onbon_frames as bx
 from drivers.screens.colours import Colour, Panel
 from drivers.screens.onbon_frames import Code, Frame
 from drivers.screens.rewrite import RewriteTimer
-from drivers.screens.screenfuls import screenfuls
+from drivers.screens.screenfuls import USUAL_SCROLL_RATE, screenfuls, scrolling, turning
 from drivers.text import in_gb2312, in_gbk, pages_of
 from drivers.wiring import Wiring
 
@@ -39,6 +39,7 @@ class OnbonOptions(PortOptions):
     font: Literal["16", "24", "32"] = "16"
     charset: Literal["gb2312", "gbk"] = "gb2312"
     scroll: bool = False
+    scroll_rate: float = Field(USUAL_SCROLL_RATE, ge=1, le=10_000)
     area: int = Field(0, ge=0, le=7)
     expire: bool = True
     # The manual allows one refresh of a dynamic area a second.
@@ -54,6 +55,7 @@ class OnbonScreen(Screen):
         self._options = options = OnbonOptions.parse(wiring.options)
         self.unit = wiring.unit_in(range(1, bx.ANY_CARD + 1), default=1)
         self.refresh_interval = options.refresh
+        self.ends_text_itself = options.expire
         link = links.get(wiring.address, TCP_PORT)
         self.port = self._port = Port(link, options.timeout, self._status_query)
         self._card: bx.Parameters | None = None
@@ -68,6 +70,24 @@ class OnbonScreen(Screen):
         # A backslash opens a command, and there is no way to quote one.
         return list(pages_of(text.replace("\\", "＼"), has, capacity))
 
+    @property
+    def reads_back(self) -> bool:
+        return self._listed
+
+    def pace(self, page: Page) -> Pace:
+        options = self._options
+        if options.scroll:
+            return scrolling(page, self._size()[0], int(options.font), options.scroll_rate)
+        return self._turning(page)[1]
+
+    def _turning(self, page: Page) -> tuple[int, Pace]:
+        count = screenfuls(page.text, *self._size(), int(self._options.font))
+        return turning(page, count, step=0.5, longest=0xFF)
+
+    def _size(self) -> tuple[int, int]:
+        card = self._card or USUAL_CARD
+        return self._options.width or card.width, self._options.height or card.height
+
     def _style(self, colour: Colour) -> bytes:
         font = FONTS[self._options.font]
         return rf"\FO{font:03}\FE{font:03}\C{COLOUR_CODES[colour]}".encode()
@@ -80,7 +100,7 @@ class OnbonScreen(Screen):
             await turn.give_way()  # the other screens on the bus get their text first
             status = await self._status()
         self._listed = self._options.area in status.area_ids
-        self._rewrite.start(page)
+        self._rewrite.start(page, self.pace(page))
         _check_switched_on(status)
 
     async def clear(self) -> None:
@@ -106,12 +126,12 @@ class OnbonScreen(Screen):
     def _area(self, page: Page) -> bx.Area:
         options, card = self._options, self._card or USUAL_CARD
         panel = Panel(options.panel or PANELS.get(card.colours, Panel.SINGLE))
-        text = page.text.encode("gbk")
+        text, (width, height) = page.text.encode("gbk"), self._size()
         area = bx.Area(
             id=options.area,
             text=self._style(panel.colour(page.level)) + text,
-            width=options.width or card.width,
-            height=options.height or card.height,
+            width=width,
+            height=height,
             in_pixels=card.is_6k or options.series == "6k",
         )
         if options.expire and page.valid_for and page.valid_for <= bx.LONGEST_TIMEOUT:
@@ -119,8 +139,7 @@ class OnbonScreen(Screen):
             area = replace(area, expires=True, timeout=math.ceil(page.valid_for))
         if options.scroll:
             return replace(area, single_line=True, effect=bx.Effect.MOVE_LEFT, stay_half_seconds=0)
-        stay = page.seconds / screenfuls(page.text, area.width, area.height, int(options.font))
-        return replace(area, stay_half_seconds=min(max(int(stay * 2), 1), 0xFF))
+        return replace(area, stay_half_seconds=self._turning(page)[0])
 
     async def _get_acquainted(self) -> bx.Status:
         status = await self._status()

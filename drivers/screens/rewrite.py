@@ -3,7 +3,10 @@
 import math
 
 from drivers.clock import monotonic
-from drivers.contract import Page
+from drivers.contract import Pace, Page
+
+# For the poll that finds out whether a page has stayed up to its end.
+_TIME_TO_CHECK = 15
 
 
 class RewriteTimer:
@@ -16,8 +19,9 @@ class RewriteTimer:
         self._interval = interval
         self._due_at = math.inf
 
-    def start(self, page: Page) -> None:
-        self._due_at = monotonic() + max(self._interval, page.seconds)
+    def start(self, page: Page, pace: Pace | None = None) -> None:
+        needed = (pace.seconds if pace else page.seconds) + _TIME_TO_CHECK
+        self._due_at = monotonic() + max(self._interval, needed)
 
     def stop(self) -> None:
         self._due_at = math.inf

@@ -103,9 +103,9 @@ async def test_a_poll_notices_that_another_master_changed_the_text():
 async def test_a_board_that_refuses_reads_gets_its_text_again_once_it_has_been_read():
     screen, _board = screen_and_board(reads="false")
     await screen.show(Page("预警", seconds=90))
-    await asyncio.sleep(89)
+    await asyncio.sleep(100)
     assert await screen.poll()
-    await asyncio.sleep(2)
+    await asyncio.sleep(6)
     assert not await screen.poll()
     await screen.clear()
     assert await screen.poll()
