@@ -1,11 +1,12 @@
 """One device's account of itself: what it has confirmed, and what ails it."""
 
 import logging
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from drivers.errors import DeviceError, LinkDown, NoAnswer, SwitchedOff, Unverified
-from elms.model.alert import AlertKey
+from elms.model.activity import Activity
+from elms.model.alert import GENERAL, AlertKey
 from elms.model.delivery import Delivery, Health
 from elms.model.device import DeviceStatus
 from elms.model.playlist import Item
@@ -13,6 +14,7 @@ from elms.playout.journal import Journal
 
 log = logging.getLogger(__name__)
 
+_LOWEST_RANK = False, GENERAL - 1
 _STATUSES = {
     LinkDown: DeviceStatus.OFFLINE,
     NoAnswer: DeviceStatus.NO_ANSWER,
@@ -29,23 +31,54 @@ def status_of(error: Exception | None) -> DeviceStatus:
 
 
 class Account:
-    """Tells the journal of every change, and of nothing twice."""
+    """Tracks what one device has begun and confirmed, and its health.
 
-    def __init__(self, device_id: str, journal: Journal) -> None:
-        self.device_id = device_id
+    It tells the journal of every change, and of nothing twice.
+    """
+
+    def __init__(
+        self,
+        device_id: str,
+        journal: Journal,
+        activity: Activity | None = None,
+        *,
+        is_listed: bool = True,
+    ) -> None:
+        """`activity` names the device, and what an earlier player left on it."""
+        self.device_id, self.is_listed = device_id, is_listed
         self._journal = journal
         self._health: Health | None = None
+        self._items: tuple[Item, ...] = ()
         # Has a key for each alert in the device's loop, in order.
         self._deliveries: dict[AlertKey, Delivery | None] = {}
-        self._on_air: tuple[AlertKey, ...] = ()
+        # What it had made of the alerts that now wait behind a higher priority, with their ranks.
+        self._displaced: dict[AlertKey, tuple[tuple[bool, int], Delivery]] = {}
         self._begun: set[AlertKey] = set()
+        self._device = activity.device if activity else None
+        self._changed_at = activity.changed_at if activity else 0
+        self.playing: tuple[AlertKey, ...] = activity.playing if activity else ()
+        self.channels: tuple[int, ...] = activity.channels if activity else ()
+        self.when_idle: Callable[[], None] | None = None
 
     def expect(self, items: Iterable[Item], earlier: Iterable[Delivery] = ()) -> None:
-        known = self._deliveries
-        if earlier:
-            known = {each.key: each for each in earlier} | known
-        self._deliveries = {item.key: known.get(item.key) for item in items}
-        self._journal.review(self)
+        """`items` are the device's loop from now on, the highest rank first."""
+        ranks, self._items = {item.key: item.rank for item in self._items}, tuple(items)
+        known = {each.key: (_LOWEST_RANK, each) for each in earlier} | self._displaced
+        known |= {key: (ranks[key], each) for key, each in self._deliveries.items() if each}
+        self._deliveries = {
+            item.key: known.pop(item.key)[1] if item.key in known else None for item in self._items
+        }
+        top = self._items[0].rank if self._items else _LOWEST_RANK
+        self._displaced = {key: each for key, each in known.items() if each[0] < top}
+        self._begun.intersection_update(self._deliveries)
+        if self.is_listed:
+            self._journal.review(self)
+        self._journal.review_activity(self)
+
+    def deliveries(self) -> list[Delivery]:
+        """All that it remembers, for a player that takes over the same controller."""
+        displaced = (delivery for _rank, delivery in self._displaced.values())
+        return [*filter(None, self._deliveries.values()), *displaced]
 
     def has_confirmed(self, key: AlertKey) -> bool:
         delivery = self._deliveries.get(key)
@@ -53,11 +86,35 @@ class Account:
 
     def on_air(self, keys: Iterable[AlertKey]) -> None:
         """All that the device may be showing or saying now, until this is called again."""
-        self._on_air = tuple(keys)
+        if (keys := tuple(keys)) != self.playing:
+            self.playing = keys
+            self._activity_changed()
+
+    def switched_on(self, channels: Iterable[int]) -> None:
+        """All the channels that a relay may have on for a loudspeaker."""
+        if (channels := tuple(sorted(channels))) != self.channels:
+            self.channels = channels
+            self._activity_changed()
 
     def begin(self, key: AlertKey) -> None:
         """The device has begun to show or say the alert."""
-        self._begun.add(key)
+        if key not in self._begun:
+            self._begun.add(key)
+            self._journal.review_activity(self)
+
+    def activity(self) -> Activity | None:
+        if self._device is None:
+            return None
+        owed = [key for key in self._deliveries if not self.has_confirmed(key)]
+        begun = tuple(key for key in owed if key in self._begun)
+        queued = tuple(key for key in owed if key not in self._begun)
+        return Activity(self._device, self._changed_at, self.playing, self.channels, begun, queued)
+
+    def _activity_changed(self) -> None:
+        self._changed_at = self._journal.clock()
+        self._journal.review_activity(self)
+        if self.when_idle and not (self.playing or self.channels):
+            self.when_idle()
 
     def settle(self, key: AlertKey, error: Exception | None, plays: int | None = None) -> None:
         """With no error, the device has confirmed the alert."""
@@ -74,6 +131,7 @@ class Account:
         if after is not before and after != before:
             self._journal.settled(after)
             self._journal.review(self)
+            self._journal.review_activity(self)
         if key in self._deliveries:
             self._deliveries[key] = after
 
@@ -83,6 +141,8 @@ class Account:
 
     def report(self, error: Exception | None) -> None:
         """The device's state as just found."""
+        if not self.is_listed:
+            return
         status, trouble, before = status_of(error), _words(error), self._health
         if before is None or before.status is not status:
             self._log(before, error)

@@ -15,6 +15,8 @@ _SHORTEST_SHARE = 5
 
 @dataclass(slots=True)
 class Slide:
+    """One page of an item."""
+
     item: Item
     pages: Sequence[str]
     number: int
@@ -28,17 +30,26 @@ class Slide:
         return self.number == len(self.pages) - 1
 
     def seconds(self, reading_speed: float) -> float:
-        if given := self.item.display_seconds:
-            share = given * len(self.text) / max(sum(map(len, self.pages)), 1)
-            return max(share, min(given, _SHORTEST_SHARE))
+        """The least time for which it is held. A displayTime can only lengthen that."""
+        given = self.item.display_seconds or 0
+        share = given * len(self.text) / max(sum(map(len, self.pages)), 1)
+        return max(share, min(given, _SHORTEST_SHARE), self.reading_time(reading_speed))
+
+    def reading_time(self, reading_speed: float) -> float:
         return (len(self.text) + _LEAD_IN) / reading_speed
 
 
 class Carousel:
     """Items take turns. One that is new goes ahead of repeats, and cuts a repeat short."""
 
-    def __init__(self, paginate: Callable[[str], Sequence[str]], reading_speed: float) -> None:
-        self._paginate, self._reading_speed = paginate, reading_speed
+    def __init__(
+        self,
+        paginate: Callable[[str], Sequence[str]],
+        reading_speed: float,
+        was_played: Callable[[AlertKey], bool] = lambda _key: False,
+    ) -> None:
+        """`was_played` knows of showings before a restart, or before a higher priority came."""
+        self._paginate, self._reading_speed, self._was_played = paginate, reading_speed, was_played
         self.items: tuple[Item, ...] = ()
         # The order of each item's latest turn. One that has had none is new.
         self._turns: dict[AlertKey, int] = {}
@@ -48,14 +59,21 @@ class Carousel:
         self._held_until = math.inf
 
     def assign(self, items: tuple[Item, ...]) -> None:
-        self.items = items
-        self._turns = {each.key: self._turns[each.key] for each in items if each.key in self._turns}
-        if self._slide and self._slide.item not in items:
-            self._slide = None
+        """An item whose words and level are as before keeps its turn and its page."""
+        self.items, turns = items, self._turns
+        had_one = (it.key for it in items if it.key in turns or self._was_played(it.key))
+        self._turns = {key: turns.get(key, 0) for key in had_one}
+        if slide := self._slide:
+            same = next((it for it in items if _looks_alike(it, slide.item)), None)
+            if same:
+                slide.item = same
+            else:
+                self._slide = None
 
     def start_over(self) -> None:
         """Nobody may have seen what was shown."""
         self._turns, self._slide = {}, None
+        Carousel.assign(self, self.items)
 
     @property
     def is_steady(self) -> bool:
@@ -83,9 +101,11 @@ class Carousel:
             self._held_until = math.inf
         return self._slide
 
-    def shown(self, slide: Slide, now: float) -> None:
+    def shown(self, slide: Slide, now: float, needed: float = 0) -> None:
+        """It went up at `now`, and the controller has `needed` so long to go through it."""
         if slide is self._slide:
-            self._held_until = min(self._held_until, now + slide.seconds(self._reading_speed))
+            hold = max(slide.seconds(self._reading_speed), needed)
+            self._held_until = min(self._held_until, now + hold)
 
     def skip(self) -> None:
         """The screen will not take this item, which must not hold up the others."""
@@ -105,7 +125,7 @@ class Carousel:
         if len(self.items) == 1:
             return self.items[0]
         if new := [each for each in self.items if each.key not in self._turns]:
-            return max(new, key=lambda each: each.rank)
+            return max(new, key=lambda each: each.precedence)
         return min(self.items, key=lambda each: self._turns[each.key], default=None)
 
     def _begin(self, item: Item | None) -> None:
@@ -115,3 +135,7 @@ class Carousel:
             self._turn += 1
             self._turns[item.key] = self._turn
             self._slide = Slide(item, self._paginate(item.text), 0)
+
+
+def _looks_alike(one: Item, other: Item) -> bool:
+    return one.key == other.key and one.text == other.text and one.level is other.level

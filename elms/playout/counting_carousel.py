@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from elms.model.alert import AlertKey
 from elms.model.area import Point
 from elms.model.countdown import Countdown, countdowns, level_of, running
 from elms.model.playlist import Item
@@ -10,6 +11,13 @@ from elms.playout.carousel import Carousel, Slide
 
 # So that a timer that rounds down still wakes us after the count has changed.
 _PAST_THE_TICK = 0.001
+
+
+class _Count(Slide):
+    """The page for one second of a countdown."""
+
+    def reading_time(self, reading_speed: float) -> float:
+        return 1
 
 
 class CountingCarousel(Carousel):
@@ -21,8 +29,9 @@ class CountingCarousel(Carousel):
         reading_speed: float,
         clock: Callable[[], float],
         place: Point | None,
+        was_played: Callable[[AlertKey], bool] = lambda _key: False,
     ) -> None:
-        super().__init__(paginate, reading_speed)
+        super().__init__(paginate, reading_speed, was_played)
         self._clock, self._places = clock, [place] if place else []
         self._countdowns: list[Countdown] | None = None
         self._count: Slide | None = None
@@ -74,4 +83,4 @@ class CountingCarousel(Carousel):
             ends_at=shaking.arrives_at,
             display_seconds=1,
         )
-        return Slide(item, pages[:1], 0)
+        return _Count(item, pages[:1], 0)

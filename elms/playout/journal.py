@@ -8,10 +8,11 @@ from typing import Protocol
 from sqlalchemy import Connection
 
 from drivers.clock import monotonic
+from elms.model.activity import Activity, endpoint_of
 from elms.model.alert import AlertKey
 from elms.model.delivery import Delivery, Health
 from elms.site import Site
-from elms.store import StoreError, deliveries, health
+from elms.store import StoreError, activities, deliveries, health
 
 # Writing takes the interpreter from the devices, so it waits for a lull, but not for ever.
 _LULL, _LONGEST_WAIT = 0.05, 2.0
@@ -26,12 +27,22 @@ class Subject(Protocol):
     def health(self) -> Health | None: ...
 
 
+class Controller(Protocol):
+    is_listed: bool
+
+    def activity(self) -> Activity | None: ...
+
+
 @dataclass
 class Batch:
     settled: dict[tuple[AlertKey, str], Delivery] = field(default_factory=dict)
     latest: dict[str, Subject] = field(default_factory=dict)
     changes: list[Health] = field(default_factory=list)
     gone: set[str] = field(default_factory=set)
+    # In order, since a controller may pass from one player to the next.
+    active: dict[Controller, Activity | None] = field(default_factory=dict)
+    # Devices whose id now stands for another controller.
+    rewired: set[str] = field(default_factory=set)
 
     def add(self, delivery: Delivery) -> None:
         earlier = self.settled.get((delivery.key, delivery.device_id))
@@ -40,6 +51,10 @@ class Batch:
         self.settled[delivery.key, delivery.device_id] = delivery
 
     def absorb(self, later: "Batch") -> None:
+        if later.rewired:
+            others = (it for it in self.settled.items() if it[1].device_id not in later.rewired)
+            self.settled, self.rewired = dict(others), self.rewired | later.rewired
+        self.active |= later.active
         for delivery in later.settled.values():
             self.add(delivery)
         kept = {key: state for key, state in self.latest.items() if key not in later.gone}
@@ -52,7 +67,11 @@ class Batch:
             health.forget(db, now, self.gone)
         if states:
             health.save(db, states, self.changes)
+        if self.rewired:
+            deliveries.forget(db, self.rewired)
         deliveries.save(db, self.settled.values())
+        if latest := {endpoint_of(it.device): it for it in self.active.values() if it}:
+            activities.save(db, latest.values())
 
 
 class Journal:
@@ -69,6 +88,15 @@ class Journal:
     def review(self, subject: Subject) -> None:
         """Its health may be other than we last wrote."""
         self._batch.latest[subject.device_id] = subject
+        self._news.set()
+
+    def review_activity(self, controller: Controller) -> None:
+        self._batch.active[controller] = None
+        self._news.set()
+
+    def rewired(self, device_ids: Collection[str]) -> None:
+        """What their old controllers confirmed says nothing of the new."""
+        self._batch.absorb(Batch(rewired=set(device_ids)))
         self._news.set()
 
     def changed(self, state: Health) -> None:
@@ -99,6 +127,7 @@ class Journal:
         self._news.clear()
         batch, self._batch = self._batch, Batch()
         states = [state for each in batch.latest.values() if (state := each.health())]
+        batch.active = {each: each.activity() for each in batch.active}
         writing = asyncio.create_task(
             self._site.store.write(self._save, batch, states, self.clock())
         )

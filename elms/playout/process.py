@@ -13,6 +13,7 @@ from sqlalchemy import Connection
 from drivers.clock import monotonic
 from drivers.errors import DeviceError
 from drivers.links.pool import Links
+from elms.model.activity import Activity
 from elms.model.delivery import Delivery
 from elms.model.device import Device, DeviceType
 from elms.model.latch import Latch
@@ -25,7 +26,16 @@ from elms.playout.pacing import Nap
 from elms.playout.roster import Roster
 from elms.playout.sounds import Sounds
 from elms.site import Site, keep_doing
-from elms.store import StoreError, deliveries, devices, facts, latches, playlists, recordings
+from elms.store import (
+    StoreError,
+    activities,
+    deliveries,
+    devices,
+    facts,
+    latches,
+    playlists,
+    recordings,
+)
 
 log = logging.getLogger(__name__)
 
@@ -78,6 +88,7 @@ class Playout:
         self._fleet_version: int | None = None
         self._fleets: asyncio.Queue[list[Device]] = asyncio.Queue()
         self._earlier: Mapping[str, list[Delivery]] = {}
+        self._stored: Mapping[str, Activity] = {}
         self._bell = site.store.bell(Role.PLAYOUT)
         self._nap = Nap()
         self._holds = math.inf, math.inf
@@ -105,6 +116,7 @@ class Playout:
         if fleet:
             if self._fleet_version is None:
                 self._earlier = await store.read(self._plays_so_far)
+            self._stored = await store.read(activities.every)
             self._fleet_version = fleet[0]
             self._fleets.put_nowait(fleet[1])
         if unfinished := self._sounds.unfinished:
@@ -126,15 +138,18 @@ class Playout:
 
     def _plays_so_far(self, db: Connection) -> Mapping[str, list[Delivery]]:
         by_device = defaultdict(list)
-        for item in self._spoken_items():
-            for delivery in deliveries.of(db, item.key):
+        for key in {entry.item.key for it in self._playlists.values() for entry in it.entries}:
+            for delivery in deliveries.of(db, key):
                 by_device[delivery.device_id].append(delivery)
         return by_device
 
     async def _follow_fleet(self) -> None:
         while True:
             fleet, only = await self._fleets.get(), self._site.only_devices
-            await self._roster.follow([it for it in fleet if only is None or it.id in only])
+            ours = [it for it in fleet if only is None or it.id in only]
+            self._roster.recall(self._stored)
+            self._stored = {}
+            await self._roster.follow(ours, fleet, lambda _device: self._site.only_devices is None)
             self._assign(self._earlier)
             self._earlier = {}
             self._bell.ring()  # errands may be waiting for these devices
@@ -147,7 +162,8 @@ class Playout:
             await self._nap.until(monotonic() + min(self._holds[1] - self._site.clock(), _TICK))
 
     def _assign(self, earlier: Mapping[str, list[Delivery]] | None = None) -> None:
-        now, earlier = self._site.clock(), earlier or {}
+        now, earlier = self._site.clock(), {**self._roster.carried_over, **(earlier or {})}
+        self._roster.carried_over = {}
         due: dict[str, tuple[Item, ...]] = {}
         for playlist in self._playlists.values():
             due |= dict.fromkeys(playlist.device_ids, playlist.at(now))

@@ -16,7 +16,7 @@ from elms.model.latch import Button, Latch
 from elms.model.playlist import Item
 from elms.playout.account import Account
 from elms.playout.pacing import Nap, Polls
-from elms.playout.player import Player, set_urgency
+from elms.playout.player import Player, set_urgency, turn_of
 
 # A board with a timer switches off this long after it last heard from us.
 _HOLD = 30.0
@@ -35,7 +35,9 @@ class RelayPlayer(Player):
         self._busy = asyncio.Lock()
         self._users: Counter[int] = Counter()
         # As read back from the board. None where we do not know.
-        self._is_on: dict[int, bool | None] = {}
+        # An earlier player may have left some on.
+        self._is_on: dict[int, bool | None] = dict.fromkeys(account.channels)
+        self._amplifiers: set[int] = set()
         self._on_since: dict[int, float] = {}
         self._renew_at = math.inf
         self.error: Exception | None = None
@@ -71,8 +73,9 @@ class RelayPlayer(Player):
         set_urgency(self._relay, Urgency.WARNING)
         self._polls.hasten()
 
-    def look_after(self, channels: Iterable[int]) -> None:
+    def look_after(self, channels: Iterable[int], amplifiers: Iterable[int] = ()) -> None:
         """Each is switched off first: a crash may have left it on."""
+        self._amplifiers.update(amplifiers)
         self._is_on = dict.fromkeys(channels) | self._is_on
         self._nap.wake()
 
@@ -99,6 +102,7 @@ class RelayPlayer(Player):
     async def close(self, for_good: bool) -> None:
         self._polls.close()
         self._users.clear()
+        set_urgency(self._relay, Urgency.WARNING)
         try:
             with suppress(Exception):  # one lost frame must not leave an amplifier on
                 await self._switch()
@@ -112,8 +116,9 @@ class RelayPlayer(Player):
 
     async def attend(self) -> None:
         """Never raises: see `error`."""
-        # A dead board is always wrong, and a few of them would keep their bus to themselves.
-        is_pressing = self._users or (self._wrong() and (self._latched or not self._polls.failing))
+        # A dead board is always wrong, but matters only if something may be on, or should be.
+        matters = self._latched or self._account.channels or not self._polls.failing
+        is_pressing = self._users or (self._wrong() and matters)
         set_urgency(self._relay, Urgency.WARNING if is_pressing else Urgency.POLL)
         async with self._busy:
             try:
@@ -171,14 +176,25 @@ class RelayPlayer(Player):
                 self.pressed |= {each for each in self._latches if each.is_closed}
                 self._tell()
 
-    def _place_in_line(self, channel: int) -> tuple[bool, bool]:
-        """Lifts first. Then off before on, so that two zones are never joined by mistake."""
-        return channel not in self._latched, channel in self._users
+    def _place_in_line(self, channel: int) -> tuple[bool, ...]:
+        """Lifts first. Then off before on, so that two zones are never joined by mistake.
+
+        An amplifier goes before its zones: off, it silences them all, and on, it has to warm up.
+        """
+        return channel not in self._latched, channel in self._users, channel not in self._amplifiers
 
     def _is_timed(self, channel: int) -> bool:
         return channel in self._users and channel not in self._latched
 
     async def _switch(self) -> None:
+        """All channels in one turn, so that the wait for a busy link is paid once."""
+        if self._wrong() or monotonic() >= self._renew_at:
+            async with turn_of(self._relay):
+                await self._switch_in_turn()
+        if not self._users:
+            self._renew_at = math.inf
+
+    async def _switch_in_turn(self) -> None:
         hold, now = min(_HOLD, self._relay.longest_hold) or None, monotonic()
         renewed = list(self._users) if now >= self._renew_at else []
         faults: list[Exception] = []
@@ -187,17 +203,19 @@ class RelayPlayer(Player):
             if not (on and self._is_on[channel]):
                 self._forget([channel])
             timer = hold if self._is_timed(channel) else None
+            if self._is_timed(channel):
+                self._account.switched_on({*self._account.channels, channel})
             try:
                 await self._relay.switch(channel, on, hold=timer)
             except (DeviceFault, Unsupported) as fault:
                 faults.append(fault)  # one bad channel must not hold the others as they are
                 continue
             self._is_on[channel] = on
+            if not on or channel in self._latched:
+                self._account.switched_on(set(self._account.channels) - {channel})
             if on:
                 self._on_since[channel] = monotonic() if since is None else since
         if faults:
             raise faults[0]
-        if not self._users:
-            self._renew_at = math.inf
-        elif renewed or self._renew_at == math.inf:
+        if renewed or self._renew_at == math.inf:
             self._renew_at = now + (hold or _HOLD) / _RENEWALS_PER_HOLD

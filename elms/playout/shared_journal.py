@@ -32,6 +32,12 @@ class SharedJournal(Journal):
             settled=ours | {(it.key, it.device_id): it for it in _untold(db, late)},
             changes=[each for each in batch.changes if self.holds(each.device_id)],
             gone=set(filter(self.holds, batch.gone)),
+            active={
+                controller: it
+                for controller, it in batch.active.items()
+                if it and (self.holds(it.device.id) or not controller.is_listed)
+            },
+            rewired=set(filter(self.holds, batch.rewired)),
         )
         held.save(db, [each for each in states if self.holds(each.device_id)], now)
 

@@ -25,7 +25,7 @@ from elms.playout.screen import ScreenPlayer
 from elms.playout.shared_journal import SharedJournal
 from elms.playout.shares import dealt_to, shares_of
 from elms.site import Site
-from elms.store import StoreError, audio_files, leases
+from elms.store import StoreError, activities, audio_files, leases
 from elms.store.postgres.database import PostgresStore
 from elms.store.postgres.keeper import TRUST, Keeper, Tenure
 from tts.cache import AudioCache
@@ -60,6 +60,8 @@ class SharedPlayout(Playout):
         self._pinned = leases.at_host(Role.PLAYOUT, site.host)
         self._fleet: dict[str, Device] = {}
         self._lease_of: Mapping[str, str] = {}
+        self._lease_on: Mapping[str, str] = {}
+        self._home_host = ""
         # The shards that have players, and the tenure under which those were started.
         self._playing: set[str] = set()
         self._tenure = Tenure()
@@ -95,9 +97,11 @@ class SharedPlayout(Playout):
     async def _follow_fleet(self) -> None:
         while True:
             fleet = await self._fleets.get()
-            shares = shares_of(fleet, await self._home())
+            self._home_host = await self._home()
+            shares = shares_of(fleet, self._home_host)
             async with self._manning:
                 self._fleet, self._lease_of = {it.id: it for it in fleet}, shares.leases
+                self._lease_on = {it.link: shares.leases[it.id] for it in fleet}
                 await self._man(self._earlier)
             self._earlier = {}
             self._has_fleet.set()
@@ -112,12 +116,20 @@ class SharedPlayout(Playout):
         """A device that goes to another worker keeps its text. To be called under `_manning`."""
         roster, ours = self._roster, self._ours()
         await roster.withdraw((roster.players.keys() & self._fleet.keys()) - ours.keys())
-        await roster.follow(ours.values())
+        roster.recall(self._stored)
+        self._stored = {}
+        await roster.follow(ours.values(), self._fleet.values(), self._may_clear)
         for device_id, driver in roster.drivers.items():
             name = self._lease_of[device_id]
             driver.restrict(None if name == self._pinned else partial(self._tenure.holds, name))
         self._assign(earlier)
         self._bell.ring()  # errands may be waiting for these devices
+
+    def _may_clear(self, device: Device) -> bool:
+        """A controller that has left the list goes with the link that it was on."""
+        name = self._lease_on.get(device.link)
+        name = name or shares_of([device], self._home_host).leases[device.id]
+        return name == self._pinned or name in self._playing
 
     async def _watch_lease(self) -> None:
         """The links refuse by themselves from the moment it runs out. This tidies up."""
@@ -225,6 +237,7 @@ class SharedPlayout(Playout):
         await wait_for_plan(self._site)
         await self._follow_store()
         earlier = await store.read(self._plays_so_far)
+        self._stored = await store.read(activities.every)
         async with self._manning:
             if all(map(self._tenure.holds, shards)):
                 log.info("Taking %d shards", len(shards))

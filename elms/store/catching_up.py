@@ -39,6 +39,9 @@ def catch_up(db: Connection, old: Salvage, now: float) -> tuple[set[str], bool]:
     if is_whole:  # or TMP's repeat of an alert that we lost would be answered and ignored
         upsert(db, tables.requests, old.rows(tables.requests))
     _take_accounts(db, old)
+    # No restore changes what is on a screen.
+    db.execute(delete(tables.activities))
+    upsert(db, tables.activities, old.rows(tables.activities))
     feed_upkeep.catch_up(db, old)
     quick_report_restoring.catch_up(db, old)
     _take_history(db, old, tables.status_changes)

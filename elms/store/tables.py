@@ -2,7 +2,7 @@
 
 from sqlalchemy import JSON, Boolean, Column, Double, Index, Integer, MetaData, Table, Text
 
-REVISION = "0005"
+REVISION = "0006"
 
 metadata = MetaData()
 
@@ -103,6 +103,14 @@ health = Table(
     Column("since", Double, nullable=False),
     Column("trouble", Text, nullable=False),
     Column("playing", JSON, nullable=False),
+)
+
+# Only for controllers that have something to play, or to be rid of.
+activities = Table(
+    "activities",
+    metadata,
+    Column("endpoint", Text, primary_key=True),
+    Column("activity", Text, nullable=False),
 )
 
 # Every change of a device's status. No status means that the gateway was not watching.

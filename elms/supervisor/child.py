@@ -17,6 +17,8 @@ from elms.supervisor.logbook import relay
 STARTING_TIME = 60
 LONGEST_SILENCE = 20
 STOPPING_TIME = 8
+# For one whose pulse goes on: playout may have amplifiers to switch off, over a slow link.
+LONGEST_STOP = 25
 # The exit status of a process whose lease has run out. That is no fault of its own.
 LAPSED = os.EX_TEMPFAIL
 # NumPy would start a thread for each core, in each process, and needs none of them here.
@@ -70,15 +72,15 @@ class Child:
         self._signal(signal.SIGTERM)
         self._signal(signal.SIGCONT)
         with suppress(TimeoutError):
-            async with asyncio.timeout(STOPPING_TIME):
-                await self._feel_pulse()
+            async with asyncio.timeout(LONGEST_STOP):
+                await self._feel_pulse(STOPPING_TIME)
         await self._reap()
 
-    async def _feel_pulse(self) -> bool:
+    async def _feel_pulse(self, patience: int | None = None) -> bool:
         """True if it stops while the process is still there."""
         assert self._process.stdout
         missed = 0
-        while missed < (LONGEST_SILENCE if self.is_up.is_set() else STARTING_TIME):
+        while missed < (patience or (LONGEST_SILENCE if self.is_up.is_set() else STARTING_TIME)):
             try:
                 async with asyncio.timeout(1):
                     if not await self._process.stdout.read(1024):

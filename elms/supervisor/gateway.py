@@ -102,13 +102,20 @@ class Supervisor:
         await self._note("start", __version__)
         await self._clear_alarms_of(set(Role).difference(roles_of(self._site.settings)))
         async with asyncio.TaskGroup() as group:
-            tasks = [group.create_task(self._keep_running(role)) for role in self._roles]
-            tasks.append(group.create_task(self._show_life()))
+            keepers = {role: group.create_task(self._keep_running(role)) for role in self._roles}
+            tasks = [group.create_task(self._show_life())]
             if self._membership:
                 tasks.append(group.create_task(self._membership.keep_watch()))
             await stop.wait()
             log.info("Stopping")
             systemd.notify("STOPPING=1")
+            # The reporter goes last, to tell of whatever playout could not switch off.
+            if reporter := keepers.pop(Role.REPORTER, None):
+                tasks.append(reporter)
+            for task in keepers.values():
+                task.cancel()
+            if playout := keepers.get(Role.PLAYOUT):
+                await asyncio.wait([playout])
             for task in tasks:
                 task.cancel()
         await self._forget_health()

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from elms.formats.qxt625.convention import Convention
 from elms.model import bulletin, quick_report
+from elms.model.activity import Activity
 from elms.model.alert import AlertKey, Control, Level, Source, Status
 from elms.model.area import Area
 from elms.model.delivery import Audience, Delivery, Health
@@ -23,6 +24,7 @@ from elms.model.sms import Contact, Kind, Priority, Wording
 from elms.model.times import DailyHours
 from elms.store import (
     accounts,
+    activities,
     alarms,
     attachments,
     bulletins,
@@ -89,6 +91,7 @@ def _populate_playing(db):
     deliveries.save(db, [Delivery(KEY, screen, NOON, NOON + 1)])
     state = Health(screen, DeviceStatus.ONLINE, NOON, playing=(KEY,))
     health.save(db, [state], [state])
+    activities.save(db, [Activity(FLEET[0], NOON, playing=(KEY,))])
     errands.add(db, screen, Action.BRIGHTNESS, 50, NOON + 30)
 
 
