@@ -153,6 +153,19 @@ def remove(device_ids: Annotated[list[str], Argument(metavar="ID")]) -> None:
         _print_changes(inventory.remove(site, device_ids, context.actor()))
 
 
+@commands.command(help=_("Say that devices which cannot be reached were blanked or switched off."))
+def forget(device_ids: Annotated[list[str], Argument(metavar="ID")]) -> None:
+    from elms.store import activities, events
+
+    with context.open_site() as site, site.store.writing() as db:
+        if idle := set(device_ids) - activities.forget(db, device_ids):
+            message = _("nothing is known to be left on {devices}")
+            raise ElmsError(message.format(devices=", ".join(sorted(idle))))
+        for device_id in device_ids:
+            events.add(db, site.clock(), context.actor(), "forget device", device_id)
+    say(_("Done. They no longer raise the alarm stale."))
+
+
 @commands.command(help=_("Write the list to a file that imports again unchanged."))
 def export(file: Table, chinese: Chinese = False) -> None:
     from elms.formats.device_list import write_list

@@ -9,6 +9,7 @@ from drivers.clock import monotonic
 from elms.model.role import Role
 from elms.model.times import DAY
 from elms.reporter import counts, watch
+from elms.reporter.outcome.watchdog import Watchdog
 from elms.reporter.status import StatusReporter
 from elms.reporter.webhook import Webhook
 from elms.site import Site, keep_doing
@@ -18,17 +19,26 @@ from elms.store.statements import in_batches
 # While a warning is going out, the processor is better spent on that than on counting.
 _BREATHER = 0.25
 _COUNTS_PER_COMMIT = 20
+_LAST_WORDS = 3.0
 
 
 async def serve(site: Site) -> None:
-    async with asyncio.TaskGroup() as tasks:
-        tasks.create_task(_every(15, partial(watch.check_disk, site)))
-        tasks.create_task(_every(15, partial(watch.check_devices, site)))
-        tasks.create_task(_every(6 * 3600, partial(_prune, site)))
-        if url := site.settings.alarms.webhook:
-            tasks.create_task(_every(2, Webhook(site, url).step))
-        with site.store.bell(Role.REPORTER) as bell:
-            await keep_doing(partial(_report, site, StatusReporter(site.store)), bell)
+    url = site.settings.alarms.webhook
+    webhook = Webhook(site, url) if url else None
+    try:
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(Watchdog(site).run())
+            tasks.create_task(_every(15, partial(watch.check_disk, site)))
+            tasks.create_task(_every(15, partial(watch.check_devices, site)))
+            tasks.create_task(_every(6 * 3600, partial(_prune, site)))
+            if webhook:
+                tasks.create_task(_every(1, webhook.step))
+            with site.store.bell(Role.REPORTER) as bell:
+                await keep_doing(partial(_report, site, StatusReporter(site.store)), bell)
+    finally:
+        if webhook:  # playout may just have said what it could not switch off
+            with suppress(StoreError, TimeoutError):
+                await asyncio.wait_for(webhook.step(), _LAST_WORDS)
 
 
 async def _report(site: Site, status: StatusReporter) -> None:

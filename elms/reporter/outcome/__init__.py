@@ -1,0 +1,1 @@
+"""The alarms `undelivered` and `stale`: the alerts as stored, against what devices have done."""
