@@ -18,6 +18,7 @@ from elms.formats.cap.bulletin import Reading
 from elms.formats.qxt433 import stamp
 from elms.model.alert import Source
 from elms.operations import cap
+from elms.operations.refusals import Refusals
 from elms.site import Site
 from elms.store import StoreError, events
 from elms.store.bulletins import Outcome
@@ -40,10 +41,15 @@ class Verdict:
 Answer = Callable[[Connection, Verdict], None]
 
 
+def refusals_of(site: Site, route: Source) -> Refusals:
+    return Refusals(site, f"{route}-refused")
+
+
 class Intake:
     def __init__(self, site: Site, route: Source) -> None:
         self._site, self._route = site, route
         self._aside = site.settings.gateway.data / "refused"
+        self.refusals = refusals_of(site, route)
 
     async def receive(
         self,
@@ -67,9 +73,13 @@ class Intake:
             log.exception("Cannot read a message by %s", self._route)
             return await self.refuse(data, type(error).__name__, answer, named)
         log.info("%s %s: %s", self._route, verdict.identifier, verdict.outcome)
-        for remark in reading.remarks:
+        for remark in *reading.remarks, *reading.slips:
             log.warning("%s %s: %s", self._route, verdict.identifier, remark)
-        await site.alarm(f"{self._route}-refused", None)
+        if reading.needs_attention:
+            self.refusals.add(verdict.identifier, verdict.words)
+        else:
+            self.refusals.settle(verdict.identifier)
+        await self.refusals.save()
         return verdict
 
     def _take(self, db: Connection, reading: Reading, answer: Answer) -> Verdict:
@@ -89,7 +99,8 @@ class Intake:
         about = f"{verdict.identifier} {reason}".strip()
         message = _("a message was refused: {reason}").format(reason=about)
         where = _("; it is kept as {path}").format(path=kept) if kept else ""
-        await self._site.alarm(f"{self._route}-refused", message + where)
+        self.refusals.add(verdict.identifier, message + where)
+        await self.refusals.save()
         return verdict
 
     def _note(self, db: Connection, verdict: Verdict, answer: Answer) -> None:

@@ -24,7 +24,11 @@ _STATUS_WORDS = {
     Status.ACTUAL: "actual real 实际 正式 真实 实况",
 }
 _STATUSES = {word: status for status, words in _STATUS_WORDS.items() for word in words.split()}
-_DRILL = re.compile("草稿|演练|演习|测试")
+_DRILL = re.compile("(草稿|演练|演习|测试)")
+# A real warning may mention a drill. This is a text that calls itself one.
+_CALLED_A_DRILL = re.compile(
+    rf"(?:^|[【\[（(]|(?:这是|此为|本次|本条|仅为|仅供)\w{{0,6}}|(?=..(?:信息|消息|预警))){_DRILL.pattern}"
+)
 # What a program writes for a value that nobody set.
 _NOTHING = re.compile(r"null|none|nil|undefined|n/a|无|[\W_]*", re.IGNORECASE)
 _LONGEST_LABEL = 100
@@ -58,8 +62,8 @@ def level_announced(texts: Iterable[str]) -> Level | None:
 def status_of(name: str, given: Sequence[str], title: str, text: str, slips: Slips) -> Status:
     """In doubt it is never `Actual`. Raises ValueError for a word that could mean anything."""
     if not given:
-        mark = _DRILL.search(title) or _DRILL.match(text.lstrip("【[（("))
-        status = _STATUSES[mark[0]] if mark else Status.ACTUAL
+        mark = _DRILL.search(title) or _CALLED_A_DRILL.search(text)
+        status = _STATUSES[mark[1]] if mark else Status.ACTUAL
         slips.missing(name, status)
         return status
     status = min((each for word in given for each in _statuses(word)), key=[*_STATUS_WORDS].index)

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from gettext import gettext as _
 
 from sqlalchemy import Connection
@@ -12,7 +12,7 @@ from elms.formats.labels import plain
 from elms.formats.qxt625.codes import Echo, InfoType, Refusal
 from elms.formats.qxt625.reading import FIRST_WORDS, Order, Publish
 from elms.link.board import REFUSED
-from elms.model.alert import NotHeld, Source
+from elms.model.alert import Alert, NotHeld, Source, Status
 from elms.operations.refusals import Refusals
 from elms.site import Site
 from elms.store import StoreError, alerts, bulletins, events, requests
@@ -151,12 +151,23 @@ def _act(db: Connection, slip: Slip, now: float) -> Echo:
     if isinstance(request := slip.request, Order):
         return max(_obey(db, request, it, now) for it in (request.alert_id, *request.other_ids))
     try:
-        bulletins.publish_for_tmp(db, request.alert, request.sent_at, now)
+        bulletins.publish_for_tmp(db, _alert_of(db, request), request.sent_at, now)
     except alerts.TooManyAlerts as error:
         log.error("Cannot take request %s: %s", request.id, error)
         slip.cause = str(error)
         return Echo.NOT_STORED
     return Echo.DONE
+
+
+def _alert_of(db: Connection, request: Publish) -> Alert:
+    """A drill that is sent again without its status stays a drill."""
+    alert = request.alert
+    if request.status_was_assumed and alert.status is Status.ACTUAL:
+        record = alerts.get(db, bulletins.alert_id_for(db, alert.id))
+        if record and record.alert and record.alert.status is not Status.ACTUAL:
+            kept = _("it keeps its earlier status, {status}").format(status=record.alert.status)
+            return replace(alert, status=record.alert.status, slips=(*alert.slips, kept))
+    return alert
 
 
 def _obey(db: Connection, order: Order, alert_id: str, now: float) -> Echo:

@@ -63,13 +63,14 @@ class Refusals:
 
     def settle(self, subject: str, kind: str | None = None) -> None:
         """It has been taken after all. No `kind` stands for every kind."""
-        if subject and (self._listed != [] or self._unsaved):
+        if subject:
             self._note(_Taken(subject, kind))
 
     def _note(self, change: Refused | _Taken) -> None:
         if len(self._unsaved) < _MOST_UNSAVED:
             self._unsaved.append(change)
-        self._changed.set()
+        if isinstance(change, Refused):  # the other kind is common, and can wait for the timer
+            self._changed.set()
 
     async def run(self) -> None:
         while True:
@@ -85,9 +86,10 @@ class Refusals:
             store, now, changes = self._site.store, self._site.clock(), self._unsaved[:]
             with suppress(StoreError):
                 self._listed = await store.read(self._fact.get)
-                if changes or _after(self._listed, [], now) != self._listed:
+                is_news = any(isinstance(each, Refused) for each in changes)
+                if is_news or _after(self._listed, changes, now) != self._listed:
                     self._listed = await store.write(self._put, changes, now)
-                    del self._unsaved[: len(changes)]
+                del self._unsaved[: len(changes)]
             if (
                 listed := _after(self._listed or [], self._unsaved, now)
             ) or self._listed is not None:

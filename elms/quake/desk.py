@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import math
+from contextlib import suppress
 from dataclasses import replace
 from gettext import gettext as _
 
@@ -10,14 +11,15 @@ from sqlalchemy import Connection
 
 from drivers.clock import monotonic
 from elms.formats.db42t2360.local_alarm import read_recall
-from elms.formats.db42t2360.messages import OtherType, cancel_reply, final_reply
+from elms.formats.db42t2360.messages import OtherType, cancel_reply, event_in, final_reply
 from elms.formats.db42t2360.values import Unreadable
 from elms.model.early_warning import FINAL, Cancel, Report
 from elms.operations import seismic
 from elms.operations.early_warning import Intake, Outcome, Verdict, account_of
+from elms.operations.refusals import Refusals
 from elms.quake.connection import Arrival
 from elms.site import Site
-from elms.store import StoreError, early_warnings, latches
+from elms.store import StoreError, alerts, early_warnings, latches
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +28,7 @@ ACTOR = "eew"
 MOST_SKEW = 2.0
 # Earthquakes are too rare for an alarm to wait for the next one to clear it.
 _ALARM_LIFE = 3600
-_ALARMS = "quake-clock", "quake-message", "quake-reply"
+_ALARMS = "quake-clock", "quake-reply"
 _MOST_WAITING = 1000
 _RETRY, _MOST_TRIES = 0.25, 240
 
@@ -37,15 +39,31 @@ class Desk:
         self._intake = Intake(site.settings, ACTOR)
         self._waiting: asyncio.Queue[tuple[Arrival, float]] = asyncio.Queue(_MOST_WAITING)
         self._raised_at = dict.fromkeys(_ALARMS, -math.inf)
+        self._refusals = Refusals(site, "quake-message", ACTOR)
 
     def hear(self, arrival: Arrival) -> None:
         if self._waiting.full():
-            self._waiting.get_nowait()
+            dropped, _heard_at = self._waiting.get_nowait()
+            self._refuse(event_in(dropped.payload), _("too many messages were waiting"))
         self._waiting.put_nowait((arrival, self._site.clock()))
 
     async def run(self) -> None:
-        while True:
-            await self._attend(*await self._waiting.get())
+        async with asyncio.TaskGroup() as tasks:
+            tasks.create_task(self._refusals.run())
+            while True:
+                arrival, heard_at = await self._waiting.get()
+                try:
+                    await self._attend(arrival, heard_at)
+                except Exception as error:  # one message must not stop those behind it
+                    log.exception("Cannot act on a message on %r", arrival.topic)
+                    cause = _("it failed with {error}: see the log")
+                    self._refuse(
+                        event_in(arrival.payload), cause.format(error=type(error).__name__)
+                    )
+
+    def _refuse(self, event_id: str, cause: object) -> None:
+        account = _("the early warning {event} was not used: {cause}")
+        self._refusals.add(event_id, account.format(event=event_id or "?", cause=cause))
 
     async def keep_ready(self) -> None:
         await self._site.store.read(self._intake.follow_fleet)
@@ -59,8 +77,7 @@ class Desk:
         except OtherType:
             return await self._attend_to_other(arrival)
         except Unreadable as error:
-            words = _("an early warning could not be read: {cause}").format(cause=error)
-            return await self.alarm("quake-message", words)
+            return self._refuse(event_in(arrival.payload), error)
         if arrival.is_retained and isinstance(message, Report):
             return log.info("The retained report of %s is passed over", message.event_id)
         ahead = 0 if arrival.is_retained else _lead_of(message, heard_at)
@@ -92,8 +109,16 @@ class Desk:
                 await asyncio.sleep(_RETRY)
             else:
                 told = account_of(message, outcome, self._site.clock())
-                return log.info("Early warning %s: %s", outcome.series.id, told)
-        return log.error("A message about %s was lost", message.event_id)
+                log.info("Early warning %s: %s", outcome.series.id, told)
+                return await self._mind_lateness(message, outcome)
+        return self._refuse(message.event_id, _("it could not be stored"))
+
+    async def _mind_lateness(self, message: Report | Cancel, outcome: Outcome) -> None:
+        """The last reports of a quake that was warned of are late by their nature."""
+        if outcome.verdict is Verdict.STALE:
+            with suppress(StoreError):
+                if not await self._site.store.read(alerts.get, outcome.series.id):
+                    self._refuse(message.event_id, _("it came after the shaking"))
 
     def _save(self, db: Connection, message: Report | Cancel, is_drill: bool) -> Outcome:
         now = self._site.clock()

@@ -4,15 +4,16 @@ import asyncio
 from functools import partial
 from gettext import gettext as _
 
-from elms.model.quick_report import Target, Verdict
+from elms.model.quick_report import Entry, Target, Verdict
 from elms.model.role import Role
+from elms.operations.refusals import LIFE, Refused, message_for
 from elms.quick_reports import onward
 from elms.site import Site, keep_doing
 from elms.store import quick_reports
 from elms.store.wake import Bell
 
-_UNUSABLE = Verdict.UNREADABLE, Verdict.UNKNOWN_TYPE, Verdict.FUTURE
-_REMEMBERED = 3600
+_UNUSABLE = Verdict.UNREADABLE, Verdict.UNKNOWN_TYPE, Verdict.FUTURE, Verdict.STALE
+_FIRST_WORDS = 60
 
 
 async def serve(site: Site) -> None:
@@ -36,8 +37,21 @@ async def _step(site: Site, bells: list[Bell]) -> None:
     for bell in bells:
         bell.ring()
     broker = site.settings.quick_reports.broker
-    recent = await site.store.read(quick_reports.received_since, site.clock() - _REMEMBERED)
+    recent = await site.store.read(quick_reports.received_since, site.clock() - LIFE)
     # Whoever imported a file has been told.
-    is_lost = broker and any(it.verdict in _UNUSABLE and it.actor in broker.queues for it in recent)
-    message = _("a quick report could not be used: see elms quick-report list")
-    await site.alarm("quick-report-unusable", message if is_lost else None)
+    lost = [it for it in recent if broker and it.actor in broker.queues and _is_lost(it)]
+    listed = [Refused(it.received_at, it.id, "", _account(it), n) for n, it in enumerate(lost, 1)]
+    await site.alarm("quick-report-unusable", message_for(listed))
+
+
+def _is_lost(entry: Entry) -> bool:
+    """One that was accepted has another reason only if there was no room to air it."""
+    if entry.verdict is Verdict.ACCEPTED:
+        return entry.reason not in ("", _("no rule matches it"))
+    return entry.verdict in _UNUSABLE
+
+
+def _account(entry: Entry) -> str:
+    name = f"{entry.id} {entry.report.text[:_FIRST_WORDS]}" if entry.report else entry.id
+    account = _("the quick report {report} was not used: {cause}")
+    return account.format(report=name, cause=entry.reason[:200])

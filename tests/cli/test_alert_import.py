@@ -6,10 +6,18 @@ from tests.feeds.centre import fresh
 from tests.feeds.rig import CANCEL, FIRST, SECOND
 
 
+def test_slips_are_shown_with_the_alert(elms, tmp_path):
+    (tmp_path / "a.xml").write_bytes(fresh(severity="红色").xml())
+    elms("alert", "import", "a.xml")
+    slip = "severity '红色' is read as Red"
+    assert slip in elms("alert", "show", FIRST).out
+    assert elms("alert", "show", FIRST, "--json").json["slips"] == [slip]
+
+
 def test_files_are_taken_in_order_and_a_bad_one_stops_no_other(elms, tmp_path):
     files = {
         "first.xml": fresh().xml(),
-        "bad.xml": fresh(SECOND, status="Real").xml(),
+        "bad.xml": fresh(SECOND, status="2").xml(),
         "old.xml": fresh("old", expires=time.time() - 1).xml(),
     }
     for name, content in files.items():
@@ -20,7 +28,7 @@ def test_files_are_taken_in_order_and_a_bad_one_stops_no_other(elms, tmp_path):
         "Recorded old, which has expired and is not played.",
         f"It is stored already as {FIRST}, and nothing has changed.",
     ]
-    assert "bad.xml: <status> 'Real': not one of Actual" in result.err
+    assert "bad.xml: <status> '2': not one of Actual" in result.err
     assert "cannot read missing.xml" in result.err
     listed = elms("alert", "list", "--json").json
     assert [(it["id"], it["phase"], it["source"]) for it in listed] == [

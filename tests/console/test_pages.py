@@ -47,6 +47,13 @@ def test_only_confirmations_are_counted(stage):
     assert page.html.count('class="sign"') == 1
 
 
+def test_slips_are_shown_with_the_alert_as_text(stage):
+    stage.publish(slips=("displayTime '<i>' is ignored",))
+    html = stage.client("wang").get("/alert?id=a").html
+    assert "Slips in the message" in html
+    assert "&lt;i&gt;&#39; is ignored" in html
+
+
 def test_a_new_wording_starts_from_nothing(stage):
     stage.confirm(stage.publish(text="黄色"), *FLEET)
     client = stage.client("wang")

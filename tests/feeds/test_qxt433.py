@@ -62,6 +62,8 @@ async def test_a_bad_message_is_kept_aside_and_a_repeat_is_harmless(tmp_path, mo
             polls = sender.polls  # it is news again only after a poll that did not list it
             await eventually(lambda polls=polls: mode != "poll" or sender.polls > polls)
         assert [each.key for each in desk.live] == [(FIRST, 1)]
+        assert SECOND in desk.alarms["qxt433-refused"], "another warning does not make up for it"
+        assert await statuses(sender, SECOND, fresh(SECOND).xml()) == [(SECOND, "0")]
         await eventually(lambda: not desk.alarms)
 
 

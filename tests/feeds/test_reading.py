@@ -272,6 +272,31 @@ def test_a_name_from_outside_finds_only_a_plain_file_in_the_folder(tmp_path):
     assert [cap.beside(folder, name) for name in names] == [None, None, None, SOUND]
 
 
+@pytest.mark.parametrize(
+    ("old", "new", "field", "value"),
+    [
+        ("暴雨红色预警<", "<p>暴雨&nbsp;红色<br>预警<", "screen_text", "暴雨 红色 预警"),
+        ("暴雨红色预警<", "风<八级 & <指南><", "speech_text", "风<八级 & <指南>"),
+        (">Actual<", ">实际<", "status", Status.ACTUAL),
+        (">Actual<", "><", "status", Status.ACTUAL),
+        (">Actual<", ">Actual</status><status>演练<", "status", Status.EXERCISE),
+        (">Alert<", ">首次<", "id", FIRST),
+        (">Alert<", "><", "id", FIRST),
+        (">Red<", ">Ⅱ级<", "priority", 1),
+        (">Red<", "><", "priority", 2),
+        ("13:00:00", "25:00:00", "ends_at", NOON - 600 + 24 * HOUR),
+        ("<effective>", "<onset>null</onset><effective>x", "starts_at", NOON - 600),
+        ("<sendTime>", "<sendTime>x", "starts_at", NOON - 600),
+        ("</geocode>", ",4210</geocode>", "area", Area(("420922000000",))),
+    ],
+)
+def test_a_warning_with_a_slip_plays_and_shows_it(old, new, field, value):
+    faultless = message(severity="Red").xml().decode()
+    assert (old in faultless, alerts_in(faultless.encode())[0].slips) == (True, ())
+    (alert,) = alerts_in(faultless.replace(old, new).encode())
+    assert (getattr(alert, field), bool(alert.slips)) == (value, True)
+
+
 REFUSALS = {
     "XML is broken": lambda: message().xml()[:-20],
     "line 22 is not text in UTF-8": lambda: message().xml().replace(b"<description>", b"\xff"),
@@ -279,9 +304,10 @@ REFUSALS = {
     "its root is <html>": lambda: b"<html/>",
     "<identifier> is missing": lambda: message("").xml(),
     "at most 200": lambda: message("1" * 201).xml(),
-    "<status> 'Real'": lambda: message(status="Real").xml(),
-    "<status> is there twice": lambda: message(status="Actual</status><status>Test").xml(),
-    "<expires>": lambda: message().xml().replace(b"13:00:00", b"25:00:00"),
+    "<status> '2'": lambda: message(status="2").xml(),
+    "<msgType> is there twice": lambda: message(kind="Alert</msgType><msgType>Cancel").xml(),
+    "<msgType> is missing": lambda: message(kind="", text="解除暴雨红色预警").xml(),
+    "<sendTime>": lambda: message().xml().replace(b"11:50:00", b"25:00:00"),
     "<info> is missing": lambda: oasis(""),
     "no text": lambda: oasis(info("", "420922").replace("暴雨", "")),
     "not an area code": lambda: message(geocode="4209").xml(),

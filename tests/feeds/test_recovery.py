@@ -81,7 +81,7 @@ async def test_a_file_that_cannot_be_removed_is_taken_once(tmp_path, monkeypatch
 
     centre = Folder(tmp_path)
     desk = Desk(site_in(tmp_path, centre.settings))
-    centre.send(FIRST, message(secrecy="Inner").xml())
+    centre.send(FIRST, message(status="Draft").xml())
     async with running(process.serve(desk.site)):
         with monkeypatch.context() as share:
             share.setattr(folder, "_remove_unchanged", denied)

@@ -88,6 +88,8 @@ SLIPS = [
     *(({"alertStatus": it}, "status", Status.EXERCISE) for it in ("演习", "Excercise")),
     ({"alertStatus": "草稿"}, "status", Status.DRAFT),
     ({"alertStatus": None, "ledContent": "【演练】暴雨"}, "status", Status.EXERCISE),
+    ({"alertStatus": None, "ledContent": "暴雨。这是一次防汛演练"}, "status", Status.EXERCISE),
+    ({"alertStatus": None, "ledContent": "暴雨，请按演练路线转移"}, "status", Status.ACTUAL),
     ({"alertStatus": "", "alertTitle": "暴雨预警测试"}, "status", Status.TEST),
     ({"alertStatus": None, "Status": "draft"}, "status", "Draft"),
     ({"more": "<alertStatus>Draft</alertStatus>"}, "status", Status.DRAFT),

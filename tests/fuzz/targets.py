@@ -30,7 +30,7 @@ from elms.errors import ElmsError
 from elms.fleet import build_driver, check_fleet
 from elms.formats import xml
 from elms.formats.device_list import read_list, read_row, row_of
-from elms.formats.qxt625 import capture, ciphers, reading, writing
+from elms.formats.qxt625 import capture, ciphers, lenient, reading, writing
 from elms.formats.qxt625.codes import Refusal
 from elms.formats.qxt625.convention import Convention, Sealer
 from elms.formats.qxt625.packet import StreamLost
@@ -95,9 +95,10 @@ def qxt625_sealing(data):
 
 @target(seeds.requests)
 def qxt625_xml(data):
-    with suppress(Refusal):
-        if isinstance(message := reading.read("33010", _text(data)), reading.Publish):
-            assert _ALERT.validate_json(_ALERT.dump_json(message.alert)) == message.alert
+    for read in reading.read, lambda *packet: lenient.read(*packet, NOON):
+        with suppress(Refusal):
+            if isinstance(message := read("33010", _text(data)), reading.Publish):
+                assert _ALERT.validate_json(_ALERT.dump_json(message.alert)) == message.alert
 
 
 @target(seeds.device_lists)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pytest
 
-from elms.model.alert import State
+from elms.model.alert import State, Status
 from elms.operations.refusals import LIFE
 from elms.sim.platform import Convention
 from elms.sim.platform.wire import Wire
@@ -35,6 +35,13 @@ async def test_requests_with_no_id_are_not_taken_for_repeats(tmp_path):
         request = replace(edited(request, request.id, ""), id="")
         assert [await tmp.ask(it) for it in (request, edited(request, "暴雨", "台风"))] == [0, 0]
         assert "台风" in rig.record("a").alert.screen_text
+
+
+async def test_a_drill_that_is_sent_again_with_no_status_stays_one(tmp_path):
+    async with rigged(tmp_path) as (rig, tmp):
+        for status in "Exercise", "":
+            assert await tmp.publish(alert_id="a", text=TEXT, status=status) == 0
+        assert rig.record("a").alert.status is Status.EXERCISE
 
 
 async def test_a_revoke_ends_every_alert_that_it_names(tmp_path):

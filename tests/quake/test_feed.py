@@ -97,7 +97,7 @@ async def test_a_series_and_its_cancel_are_acted_on_and_answered(feed, transport
     ]
 
 
-async def test_retained_stale_and_unreadable_messages_raise_no_alarm_and_close_no_relay(feed):
+async def test_retained_stale_and_unreadable_messages_warn_nobody_and_close_no_relay(feed):
     feed.broker.publish(TOPIC, encoded(quake("retained").report()), retain=True)
     async with feed.running('post_as = "form"\n'):
         await feed.send({"1": "9901", "2": "00"}, quake("bad").report() | {"14": "east"})
@@ -105,7 +105,8 @@ async def test_retained_stale_and_unreadable_messages_raise_no_alarm_and_close_n
         (reply,) = await feed.replies(1)
         assert (reply["8"], reply["11"]["Relay"], reply["14"]) == ("stale", "no", 0)
         assert feed.read(alerts.latest) == feed.read(latches.every) == []
-        assert "key 14" in feed.alarms()["quake-message"]
+        await eventually(lambda: "stale was not used" in feed.alarms().get("quake-message", ""))
+        assert "bad was not used: key 14" in feed.alarms()["quake-message"]
         await feed.warns("3", DRILL_TOPIC, "drill")
 
 

@@ -6,8 +6,9 @@ from elms.config.feeds import Gbt34283Settings
 from elms.feeds.gbt34283.arrivals import Arrivals
 from elms.feeds.gbt34283.disk import Disk
 from elms.feeds.gbt34283.folder import Inbox, fill_outbox
-from elms.feeds.gbt34283.papers import Papers
+from elms.feeds.gbt34283.papers import ROUTE, Papers
 from elms.feeds.gbt34283.session import converse
+from elms.feeds.intake import refusals_of
 from elms.feeds.job import Job
 from elms.site import Site
 
@@ -15,6 +16,7 @@ from elms.site import Site
 def jobs_of(site: Site, settings: Gbt34283Settings) -> dict[str, Job]:
     papers, folder = Papers(site, settings), settings.folder
     jobs: dict[str, Job] = {"gbt34283-reports": papers.run}
+    jobs["gbt34283-refusals"] = refusals_of(site, ROUTE).run
     if settings.library:
         disk = Disk(folder)
         arrivals = Arrivals(site, papers, disk)

@@ -56,6 +56,7 @@ class Receiver:
     @property
     def jobs(self) -> dict[str, Job]:
         settings, jobs = self._settings, dict[str, Job]()
+        jobs["qxt433-refusals"] = self._intake.refusals.run
         if settings.mode == "push":
             door = Door(settings, "/alert", package.LARGEST, self._pushed)
         else:
@@ -76,8 +77,10 @@ class Receiver:
                 verdict = await self._intake.receive(data, partial(self._owe_receipt, received_at))
             identifier, status = verdict.identifier, 200 if verdict.outcome else 422
         except (StoreError, TimeoutError) as error:
-            log.error("Cannot store a pushed message: %s", str(error) or "the store is busy")
+            cause = str(error) or _("the store is busy")
+            log.error("Cannot store a pushed message: %s", cause)
             identifier, status = await asyncio.to_thread(package.identifier_of, data), 503
+            self._note_loss(identifier, cause)
         self._news[Task.RECEIPT].set()
         receipt = self._receipt(identifier, received_at, status == 200)
         return Response(receipt, status, media_type="application/xml")
@@ -199,7 +202,13 @@ class Receiver:
             if backlog.failed(chore_id) < GIVE_UP_AFTER:
                 return
             log.error("Giving up the %s of %s: %s", backlog.task, chore.subject, error)
+            if backlog.task is Task.FETCH:
+                self._note_loss(chore.subject, str(error))
         await backlog.done(chore_id)
+
+    def _note_loss(self, identifier: str, cause: str) -> None:
+        account = _("a message was refused: {reason}").format(reason=f"{identifier} {cause}")
+        self._intake.refusals.add(identifier, account)
 
     async def _tried(self, what: str, error: ElmsError | None) -> None:
         failures = self._failures[what] = self._failures.get(what, 0) + 1 if error else 0

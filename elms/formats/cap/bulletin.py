@@ -36,6 +36,10 @@ class Reading:
     audio: dict[str, bytes] = field(default_factory=dict)
     # What was left out, without stopping the warning.
     remarks: list[str] = field(default_factory=list)
+    # A real warning is withheld, for another reason than that it is for other methods.
+    needs_attention: bool = False
+    # Other mistakes, and how each was read.
+    slips: tuple[str, ...] = ()
 
 
 def interpret(message: Message, route: Source, policy: Policy, enclosures: Enclosures) -> Reading:
@@ -55,7 +59,8 @@ def interpret(message: Message, route: Source, policy: Policy, enclosures: Enclo
     if message.kind is Kind.CANCEL:
         return Reading(bulletin)
     if message.restriction:
-        return _withheld(bulletin, _("it is marked {mark}").format(mark=message.restriction))
+        reading = _withheld(bulletin, _("it is marked {mark}").format(mark=message.restriction))
+        return replace(reading, needs_attention=message.status == Status.ACTUAL)
     return _Interpreter(message, Reading(bulletin), policy, enclosures).run()
 
 
@@ -76,16 +81,23 @@ class _Interpreter:
             raise Unreadable(_("<{name}> is missing").format(name="info"))
         wordings = _distinct([self._wording(info) for info in _chosen(message.infos)])
         reading.remarks += message.faults[:_MOST_FAULTS]
+        reading.slips = message.slips
         withheld = self._why_not(wordings)
         if withheld:
+            reading.needs_attention = message.status == Status.ACTUAL and self._is_for_us
             first = wordings[0]
             wordings = [first._replace(alert=replace(first.alert, area=Area()))]
         reading.bulletin = replace(reading.bulletin, wordings=tuple(wordings), withheld=withheld)
         return reading
 
+    @property
+    def _is_for_us(self) -> bool:
+        lists_others = self.message.methods and not self._listed_types()
+        return self.policy.play_other_methods or not lists_others
+
     def _why_not(self, wordings: Sequence[Wording]) -> str:
         message = self.message
-        if message.methods and not (self._listed_types() or self.policy.play_other_methods):
+        if not self._is_for_us:
             return _("it is only for {methods}").format(methods=", ".join(message.methods)[:200])
         if any(each.is_playable for each in wordings):
             return ""
@@ -124,6 +136,7 @@ class _Interpreter:
             sender=info.sender_name or message.sender,
             title=info.headline,
             audio_urls=self._audio(info) if DeviceType.SPEAKER in device_types else (),
+            slips=(*message.faults[:_MOST_FAULTS], *message.slips),
         )
         return Wording(alert, end_is_assumed=info.expires is None)
 

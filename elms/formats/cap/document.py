@@ -2,17 +2,18 @@
 
 import codecs
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Callable
-from datetime import UTC, datetime
 from gettext import gettext as _
 from typing import Self, TypeVar
 
 from elms.errors import ElmsError
-from elms.formats import text_file, xml
-from elms.formats.qxt625.reading import LONGEST_ID, LONGEST_TEXT
-from elms.model.times import BEIJING
+from elms.formats import markup, text_file, xml
+from elms.formats.labels import is_nothing
+from elms.formats.labels import plain as plain
+from elms.formats.moments import moment_in
+from elms.formats.qxt625.reading import LONGEST_ID, LONGEST_TEXT, checked_prose
+from elms.formats.slips import Slips
 
 T = TypeVar("T")
 
@@ -25,12 +26,10 @@ _DETECTED = ("utf-", "gb", "ascii")
 # Python knows them, but they are no character sets.
 _NOT_CHARSETS = ("idna", "punycode", "unicode-escape", "raw-unicode-escape", "undefined")
 _IDENTIFIER = re.compile(r"<(?:\w{1,20}:)?identifier\s*>\s*([^\s<&]{1,200})\s*</", re.IGNORECASE)
-_TIME = re.compile(
-    r"(?:(\d{4})[-/](\d\d?)[-/](\d\d?)[T\s]+(\d\d?):(\d\d)(?::(\d\d))?(?:\.\d+)?"
-    r"|(\d{4})(\d\d)(\d\d)(\d\d)(\d\d)(\d\d))\s*(Z|[-+]\d\d(?::?\d\d)?)?",
-    re.IGNORECASE | re.ASCII,
+_PROSE = (
+    *("message", "description", "headline", "instruction", "event", "note"),
+    *("sender", "senderName", "contact", "areaDesc", "resourceDesc"),
 )
-_LATEST = datetime(3000, 1, 1, tzinfo=UTC).timestamp()
 
 
 class Unreadable(ElmsError):
@@ -67,8 +66,10 @@ def identifier_in(data: bytes) -> str:
 
 
 class Node:
-    def __init__(self, element: xml.Element) -> None:
+    def __init__(self, element: xml.Element, slips: Slips | None = None) -> None:
         self._element = element
+        # Those of the whole document.
+        self.slips = slips or Slips()
         self.namespace, _brace, self.name = element.tag.lstrip("{").rpartition("}")
         self._children: dict[str, list[xml.Element]] = defaultdict(list)
         for child in element.iterchildren("{*}*"):
@@ -77,7 +78,8 @@ class Node:
     @classmethod
     def root_of(cls, data: bytes, name: str | None) -> Self:
         try:
-            root = cls(xml.parse(_DECLARATION.sub("", text_of(data))))
+            slips = Slips()
+            root = cls(markup.parse(_DECLARATION.sub("", text_of(data)), _PROSE, slips), slips)
         except xml.BadXml as error:
             raise Unreadable(str(error)) from None
         if name and root.name.lower() != name:
@@ -92,7 +94,7 @@ class Node:
     def nodes(self, name: str, most: int) -> list["Node"]:
         if len(found := self._children[name.lower()]) > most:
             raise Unreadable(_("it has more than {most} of <{name}>").format(most=most, name=name))
-        return [Node(each) for each in found]
+        return [Node(each, self.slips) for each in found]
 
     def texts(self, name: str) -> list[str]:
         """Those that are not empty."""
@@ -115,21 +117,40 @@ class Node:
             raise Unreadable(_("<{name}> is missing").format(name=name))
         return value
 
+    def usable(self, name: str, convert: Callable[[str], T]) -> list[T]:
+        """For what a warning can do without. The others are slips."""
+        values = []
+        if len(texts := dict.fromkeys(self.texts(name))) > 1:
+            self.slips.repeated(name)
+        for text in texts:
+            try:
+                values.append(convert(text))
+            except ValueError as error:
+                self.slips.ignored(name, text, error)
+        return values
+
+    def label(self, name: str) -> str:
+        """Empty where it is unfit."""
+        return next(iter(self.usable(name, checked_prose)), "")
+
+    def words(self, name: str) -> str:
+        """What is to be shown or said, without any markup."""
+        texts = (markup.words_of(it, name, self.slips) for it in self._children[name.lower()])
+        return _within_limit(name, next((it for it in texts if not is_nothing(it)), ""))
+
     def prose(self, name: str) -> str:
-        text = next(iter(self.texts(name)), "")
-        if len(text) > LONGEST_TEXT:
-            message = _("<{name}> is longer than {most} characters")
-            raise Unreadable(message.format(name=name, most=LONGEST_TEXT))
-        return text
+        return _within_limit(name, next(iter(self.texts(name)), ""))
+
+
+def _within_limit(name: str, text: str) -> str:
+    if len(text) > LONGEST_TEXT:
+        message = _("<{name}> is longer than {most} characters")
+        raise Unreadable(message.format(name=name, most=LONGEST_TEXT))
+    return text
 
 
 def _content(element: xml.Element) -> str:
     return "".join(map(str, element.itertext())).strip()
-
-
-def plain(text: str) -> str:
-    """Without the full-width forms that an input method leaves in codes, numbers and times."""
-    return unicodedata.normalize("NFKC", text).replace("\u200b", "").replace("−", "-").strip()
 
 
 def checked_identifier(text: str) -> str:
@@ -140,16 +161,4 @@ def checked_identifier(text: str) -> str:
 
 def moment(text: str) -> float:
     """In Beijing time, unless it says otherwise."""
-    if not (match := _TIME.fullmatch(plain(text))):
-        raise ValueError(_("not a time like 2026-07-15 08:30:00+08:00"))
-    *fields, zone = match.groups()
-    year, month, day, hour, minute, second = (
-        int(each or 0) for each in (fields[:6] if fields[0] else fields[6:])
-    )
-    # XML Schema allows 24:00:00.
-    overnight = (hour, minute, second) == (24, 0, 0)
-    time = f"{year:04}-{month:02}-{day:02}T{0 if overnight else hour:02}:{minute:02}:{second:02}"
-    given = datetime.fromisoformat(time + (zone or "").upper())
-    seconds = given.replace(tzinfo=given.tzinfo or BEIJING).timestamp() + overnight * 86_400
-    # The years 1 and 9999 stand for "always", and would overflow as soon as a day is added.
-    return min(max(seconds, 0.0), _LATEST)
+    return moment_in(text)

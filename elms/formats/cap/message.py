@@ -1,14 +1,16 @@
 """What a CAP message says, in either dialect. What to do about it is for `bulletin`."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
 from gettext import gettext as _
 
+from elms.formats import labels
 from elms.formats.cap.document import Node, Unreadable, checked_identifier, moment, plain
 from elms.formats.cap.places import Surveyor
-from elms.model.alert import Level, Status
+from elms.formats.moments import moment_in
+from elms.formats.slips import quoted
+from elms.model.alert import Level
 from elms.model.area import Area
 from elms.model.bulletin import Kind, Reference
 
@@ -19,12 +21,13 @@ _MOST_METHODS = 1000
 
 SYSTEM = "System"
 _OASIS = "urn:oasis:names:tc:emergency:cap:"
-_LEVELS = {
-    Level.RED: ("red", "extreme", "红色"),
-    Level.ORANGE: ("orange", "severe", "橙色"),
-    Level.YELLOW: ("yellow", "moderate", "黄色"),
-    Level.BLUE: ("blue", "minor", "蓝色"),
+_SEVERITIES = "extreme", "severe", "moderate", "minor", *map(str.lower, Level)
+_KINDS = {  # table B.1, 1.6
+    **dict.fromkeys(["首次", "首发", "发布"], Kind.ALERT),
+    **dict.fromkeys(["更新", "续发", "变更"], Kind.UPDATE),
+    **dict.fromkeys(["解除", "取消", "撤销"], Kind.CANCEL),
 }
+_LIFTING = re.compile("解除|取消|撤销|cancel", re.IGNORECASE)
 _EVENT_CODE = re.compile("[0-9]{2}[A-Z][0-9]{2}")
 _OASIS_REFERENCE = re.compile(r"([^,]*),([^,]+),[0-9]{4}-.*")
 
@@ -74,6 +77,8 @@ class Message:
     infos: tuple[Info, ...]
     # Codes and shapes that had to be left out.
     faults: tuple[str, ...]
+    # Other mistakes, and how each was read.
+    slips: tuple[str, ...] = ()
 
 
 def read(data: bytes) -> Message:
@@ -82,7 +87,7 @@ def read(data: bytes) -> Message:
     is_national = not root.namespace.startswith(_OASIS) and times != ["sent"]
     surveyor = Surveyor(is_national)
     identifier = root.required("identifier", checked_identifier)
-    kind = Kind(root.required("msgType", partial(_one_of, [*Kind])))
+    kind = _kind(root)
     try:
         methods = _methods(root)
         infos = tuple(_info(each, is_national, surveyor) for each in root.nodes("info", MOST_INFOS))
@@ -93,22 +98,54 @@ def read(data: bytes) -> Message:
     return Message(
         is_national=is_national,
         identifier=identifier,
-        sender=root.prose("sender"),
-        sent_at=root.required(times[0] if times else "sendTime" if is_national else "sent", moment),
-        status=root.required("status", partial(_one_of, [*Status, SYSTEM])),
+        sender=root.label("sender"),
+        sent_at=_sent_at(root, times[0] if times else "sendTime" if is_national else "sent", infos),
+        status=_status(root, infos),
         kind=kind,
         restriction=_restriction(root),
         references=_references(" ".join(root.texts("references"))),
         methods=methods,
         infos=infos,
         faults=tuple(surveyor.faults),
+        slips=root.slips.noted,
     )
 
 
-def _one_of(choices: list[str], text: str) -> str:
-    if (word := plain(text).capitalize()) not in choices:
-        raise ValueError(_("not one of {choices}").format(choices=", ".join(choices)))
-    return word
+def _kind(root: Node) -> Kind:
+    def named(text: str) -> Kind:
+        if kind := _KINDS.get(plain(text)):
+            root.slips.read_as("msgType", text, kind)
+        elif (word := plain(text).capitalize()) not in [*Kind]:
+            raise ValueError(_("not one of {choices}").format(choices=", ".join(Kind)))
+        return kind or Kind(word)
+
+    # One that refers to another, or speaks of lifting one, may as well be a Cancel.
+    if root.texts("msgType") or root.texts("references") or _LIFTING.search(root.content):
+        return root.required("msgType", named)
+    root.slips.missing("msgType", Kind.ALERT)
+    return Kind.ALERT
+
+
+def _sent_at(root: Node, name: str, infos: Sequence[Info]) -> float:
+    """Never the time of arrival, which would give an old message a new life."""
+    if times := root.usable(name, moment):
+        return min(times)
+    if times := [each.effective for each in infos if each.effective is not None]:
+        root.slips.missing(name, "effective")
+        return min(times)
+    return root.required(name, moment)
+
+
+def _status(root: Node, infos: Sequence[Info]) -> str:
+    given = [each for each in root.texts("status") if not labels.is_nothing(each)]
+    if SYSTEM in (plain(each).capitalize() for each in given):
+        return SYSTEM
+    title = " ".join(each.headline for each in infos)
+    text = next((each.description for each in infos), "")
+    try:
+        return labels.status_of("status", given, title, text, root.slips)
+    except ValueError as error:
+        raise Unreadable(f"<status> {quoted(', '.join(given))}: {error}") from None
 
 
 def _restriction(root: Node) -> str:
@@ -118,7 +155,7 @@ def _restriction(root: Node) -> str:
     limits += [
         each
         for each in root.texts("secClassification")
-        if plain(each).lower() not in ("none", "无")
+        if plain(each).lower() not in ("none", "无", "null", "公开")
     ]
     return limits[0][:60] if limits else ""
 
@@ -149,28 +186,44 @@ def _methods(root: Node) -> dict[str, str]:
     for code in root.nodes("code", _MOST_METHODS):
         for method in code.nodes("method", _MOST_METHODS):
             if name := plain(method.prose("methodName")).upper():
-                methods[name] = methods.get(name) or method.prose("message")
+                methods[name] = methods.get(name) or method.words("message")
     return methods
 
 
 def _info(info: Node, is_national: bool, surveyor: Surveyor) -> Info:
-    severity = plain(info.prose("severity")).lower()
+    headline, description = info.words("headline"), info.words("description")
     return Info(
         language=plain(info.prose("language")).lower() or ("zh-cn" if is_national else ""),
         event_code=_event_code(info),
-        event_name=info.prose("event"),
-        urgency=info.prose("urgency") or "Unknown",
-        level=next((it for it, names in _LEVELS.items() if severity in names), Level.UNKNOWN),
-        effective=info.optional("effective", moment),
-        onset=info.optional("onset", moment),
-        expires=info.optional("expires", moment),
+        event_name=info.words("event"),
+        urgency=info.label("urgency") or "Unknown",
+        level=_level(info, headline, description),
+        effective=_time(info, "effective", 0),
+        onset=_time(info, "onset", 0),
+        expires=_time(info, "expires", 24),
         # In the national dialect that is the person who signed it.
-        sender_name="" if is_national else info.prose("senderName"),
-        headline=info.prose("headline"),
-        description=info.prose("description"),
+        sender_name="" if is_national else info.label("senderName"),
+        headline=headline,
+        description=description,
         area=surveyor.area_of(info),
         resources=tuple(map(_resource, info.nodes("resource", MOST_RESOURCES))),
     )
+
+
+def _level(info: Node, *texts: str) -> Level:
+    given = info.label("severity")
+    if given.lower() in _SEVERITIES:
+        return labels.level_named(given) or Level.UNKNOWN
+    level = labels.level_named(given) or labels.level_announced(texts) or Level.UNKNOWN
+    if given:
+        info.slips.read_as("severity", given, level)
+    else:
+        info.slips.missing("severity", level)
+    return level
+
+
+def _time(info: Node, name: str, hour_of_a_date: int) -> float | None:
+    return next(iter(info.usable(name, lambda text: moment_in(text, hour_of_a_date))), None)
 
 
 def _event_code(info: Node) -> str:

@@ -51,6 +51,14 @@ def read(
     )
 
 
+def event_in(data: bytes) -> str:
+    """The event's id, even where the rest cannot be read."""
+    try:
+        return text(fields_in(data), "7")
+    except Unreadable:
+        return ""
+
+
 def _estimate(fields: Mapping[str, Any], intensity_key: str) -> Estimate:
     origin = _required(moment(fields, "12"), "12", _("a time like 2026-07-15 12:00:00.000"))
     lon = _required(number(fields, "14", -180, 180), "14", _("a longitude"))

@@ -54,6 +54,7 @@ class Heartbeat(Request):
 class Publish(Request):
     alert: Alert
     priority_was_derived: bool = False
+    status_was_assumed: bool = False
 
 
 @dataclass(frozen=True)

@@ -53,7 +53,7 @@ def _fit(
 
 
 def _words(text: str, slips: Slips) -> list[str]:
-    words = []
+    words: list[str] = []
     for part in _BETWEEN_CODES.split(plain(text)):
         pieces = [piece for piece in part.split() if not is_nothing(piece)]
         # "420922 101" is a township, which its first piece alone would make a county.

@@ -36,8 +36,11 @@ def read(header_type: str, text: str, now: float, *, is_intersection: bool = Fal
     alert_id = fields.required("alertId", partial(_id, fields, "alertId"))
     if info_type == InfoType.PUBLISH:
         alert = alert_in(fields, alert_id, sent_at, is_intersection)
-        slips = fields.slips.noted
-        return Publish(*request, replace(alert, slips=slips), is_dated=is_dated, slips=slips)
+        alert = replace(alert, slips=fields.slips.noted)
+        assumed = not fields.texts("alertStatus")
+        return Publish(
+            *request, alert, status_was_assumed=assumed, is_dated=is_dated, slips=alert.slips
+        )
     others = _other_ids(fields, alert_id)
     control, slips = codes.CONTROLS[info_type], fields.slips.noted
     return Order(*request, control, alert_id, others, is_dated=is_dated, slips=slips)
