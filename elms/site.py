@@ -11,6 +11,7 @@ from sqlalchemy import Connection
 from elms.config import Settings
 from elms.model.role import Role
 from elms.store import Store, StoreError, alarms
+from elms.store.database import MOST_ALARMS
 from elms.store.leases import at_host
 from elms.store.wake import Bell
 
@@ -35,6 +36,18 @@ class Site:
     role: Role | None = None
     _logged: dict[str, str | None] = field(default_factory=dict, repr=False)
     _stored: dict[str, str | None] = field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        self.store.put_alarms = self._put_stores_alarms
+
+    def _put_stores_alarms(self, db: Connection, messages: dict[str, str]) -> None:
+        """They are about the site and no one host. The scheduler clears them."""
+        standing = [each.key for each in alarms.raised(db)]
+        for key, message in messages.items():
+            kind = key.rpartition(":")[0]
+            if not kind or sum(each.startswith(kind) for each in standing) < MOST_ALARMS:
+                log.warning("Alarm %s: %s", key, message)
+                alarms.put(db, key, message, self.clock())
 
     async def alarm(self, key: str, message: str | None) -> None:
         """Raise an alarm, or clear it with None. Cheap to repeat, and never fails.

@@ -1,23 +1,24 @@
 """Which devices an alert is meant for."""
 
+import math
 from collections import defaultdict
-from collections.abc import Iterable
-from functools import lru_cache
+from collections.abc import Collection, Iterable, Sequence
 
 import numpy as np
-import shapely
 from numpy.typing import NDArray
 
 from elms.config.sections import PlayingSettings
+from elms.faults import Faults
 from elms.model.alert import Alert, Status
 from elms.model.area import Area, Circle, Polygon, enclosing, prefix_of
 from elms.model.device import Device, DeviceType
+from elms.model.outlines import fitted, inside
 from elms.model.shaking import Estimate
 
 Ids = frozenset[str]
-# About a millimetre: a point on a slanting edge is seldom exactly on it in binary.
-_EDGE = 1e-8
-_REMEMBERED_AREAS = 1024
+_Question = tuple[Area, Status, Estimate | None]
+# More than can be live, or every plan would work all of them out again.
+_REMEMBERED_AREAS = 8192
 # WGS-84.
 _EQUATORIAL_RADIUS, _FLATTENING = 6_378_137.0, 1 / 298.257223563
 _LEAST_METRES_IN_A_DEGREE = 110_000
@@ -34,50 +35,68 @@ class Targeting:
         self._marked: set[str] = set()
         self._within: dict[str, set[str]] = defaultdict(set)
         self._known_only_as: dict[str, set[str]] = defaultdict(set)
-        self._devices: dict[DeviceType, list[Device]] = defaultdict(list)
+        self._devices: list[Device] = []
+        self.faults = Faults()
         points = {}
         for device in devices:
-            self._index(device)
-            if device.lon is not None and device.lat is not None:
-                points[device.id] = device.lon, device.lat
-        self._placed = np.array(list(points), dtype=object)
-        self._places = np.array(list(points.values()), dtype=float).reshape(-1, 2)
-        self._points = shapely.STRtree([shapely.Point(point) for point in points.values()])
-        self._audience = lru_cache(_REMEMBERED_AREAS)(self._find)
+            with self.faults.guard(device.id):
+                if place := device.place:
+                    points[device.id] = float(place[0]), float(place[1])
+                self._index(device)
+        from_the_south = sorted(points, key=lambda each: points[each][1])
+        self._placed = np.array(from_the_south, dtype=object)
+        self._places = np.array([points[each] for each in from_the_south]).reshape(-1, 2)
+        self._audiences: dict[_Question, dict[DeviceType, Ids]] = {}
 
     def _index(self, device: Device) -> None:
         self._of_type[device.type].add(device.id)
-        self._devices[device.type].append(device)
-        if device.takes_part_in_drills:
-            self._marked.add(device.id)
         for own in map(prefix_of, device.areas):
             self._known_only_as[own].add(device.id)
             for prefix in enclosing(own):
                 self._within[prefix].add(device.id)
+        self._devices.append(device)
+        if device.takes_part_in_drills:
+            self._marked.add(device.id)
 
     def audience(self, alert: Alert, device_type: DeviceType) -> Ids:
-        return self._audience(alert.area, alert.status, device_type, alert.quake)
+        """Nobody, for an alert that causes an error. `faults` then names it."""
+        with self.faults.attempt(alert.id):
+            question = alert.area, alert.status, alert.quake
+            if (found := self._audiences.get(question)) is None:
+                if len(self._audiences) >= _REMEMBERED_AREAS:
+                    del self._audiences[next(iter(self._audiences))]
+                reached = self._find(*question)
+                found = {kind: frozenset(reached & self._of_type[kind]) for kind in DeviceType}
+                self._audiences[question] = found
+            return found[device_type]
+        return frozenset()
 
-    def _find(
-        self, area: Area, status: Status, device_type: DeviceType, quake: Estimate | None
-    ) -> Ids:
+    def keep_only(self, alerts: Collection[Alert]) -> None:
+        """Forgets the audiences and the faults of all other alerts."""
+        asked = {(each.area, each.status, each.quake) for each in alerts}
+        self._audiences = {key: ids for key, ids in self._audiences.items() if key in asked}
+        self.faults.keep_only({each.id for each in alerts}.union(*self._of_type.values()))
+
+    def _find(self, area: Area, status: Status, quake: Estimate | None) -> set[str]:
         scopes = {Status.TEST: self._settings.test, Status.EXERCISE: self._settings.exercise}
         scope = "all" if status is Status.ACTUAL else scopes.get(status, "none")
-        covered = set() if scope == "none" else self._covered(area)
+        covered = set() if scope == "none" else self._covered(fitted(area)[0])
         if quake and scope != "none":
-            covered = {each.id for each in self._devices[device_type] if quake.warns(each)}
+            covered = self._shaken(quake)
         if scope == "marked":
             covered &= self._marked
-        return frozenset(covered.union(area.device_ids) & self._of_type[device_type])
+        return covered.union(area.device_ids)
+
+    def _shaken(self, quake: Estimate) -> set[str]:
+        return {each.id for each in self._devices if quake.warns(each)}
 
     def _covered(self, area: Area) -> set[str]:
-        if area.parts:
+        must_meet = self._settings.code_and_polygon == "intersection"
+        if area.parts and must_meet:
             return set[str]().union(*map(self._covered, area.parts))
         by_code = set[str]().union(*map(self._under, area.codes))
-        by_outline = set[str]().union(
-            *map(self._inside, area.polygons), *map(self._around, area.circles)
-        )
-        if area.codes and area.has_outline and self._settings.code_and_polygon == "intersection":
+        by_outline = set(self._inside(area.polygons)).union(self._around(area.circles))
+        if area.codes and area.has_outline and must_meet:
             return by_code & by_outline
         return by_code | by_outline
 
@@ -87,15 +106,21 @@ class Targeting:
         perhaps = (self._known_only_as.get(wider, ()) for wider in enclosing(prefix))
         return self._within.get(prefix, set()).union(*perhaps)
 
-    def _inside(self, polygon: Polygon) -> list[str]:
-        # Outlines drawn by hand cross themselves. Every loop of one is meant to be inside.
-        outline = shapely.make_valid(shapely.Polygon(polygon), method="structure")
-        return list(self._placed[self._points.query(outline, "dwithin", _EDGE)])
+    def _inside(self, polygons: Sequence[Polygon]) -> list[str]:
+        return list(self._placed[inside(polygons, self._places)]) if polygons else []
 
-    def _around(self, circle: Circle) -> list[str]:
-        reach = circle.metres + _RIM
-        near = abs(self._places[:, 1] - circle.lat) <= reach / _LEAST_METRES_IN_A_DEGREE
-        return list(self._placed[near][_metres_from(circle, self._places[near]) <= reach])
+    def _around(self, circles: Sequence[Circle]) -> list[str]:
+        if not circles:
+            return []
+        (lons, lats), found = self._places.T, np.zeros(len(self._places), dtype=bool)
+        for circle in circles:
+            reach = circle.metres + _RIM
+            north = reach / _LEAST_METRES_IN_A_DEGREE
+            east = north / math.cos(math.radians(min(abs(circle.lat) + north, 90)))
+            apart = abs(lons - circle.lon)
+            near = ~found & (abs(lats - circle.lat) <= north) & ((apart <= east) | (apart > 180))
+            found[near] = _metres_from(circle, self._places[near]) <= reach
+        return list(self._placed[found])
 
 
 def _metres_from(centre: Circle, places: NDArray[np.float64]) -> NDArray[np.float64]:

@@ -1,16 +1,13 @@
 """The queries that only the console needs. Long lists are read a page at a time."""
 
-import json
-from collections.abc import Iterable
-from functools import lru_cache
 from typing import Any
 
-from sqlalchemy import JSON, Connection, Text, cast, or_, select, type_coerce
+from sqlalchemy import JSON, Connection, case, cast, func, or_, select, type_coerce
 
 from elms.model.alert import AlertKey, Record, Source
 from elms.model.delivery import Delivery, Health
 from elms.model.device import DeviceStatus
-from elms.store import alerts, tables
+from elms.store import alerts, health, tables
 from elms.store.events import Event
 from elms.store.history import TEST_SERIES, StatusChange
 
@@ -19,25 +16,12 @@ class States:
     """`health.every`, read again and again at the cost of only the rows that have changed."""
 
     def __init__(self) -> None:
-        self._known: dict[tuple[Any, ...], Health] = {}
+        self._known: dict[tuple[Any, ...], Health | None] = {}
 
     def read(self, db: Connection) -> dict[str, Health]:
-        row = tables.health.c
-        undecoded = cast(row.playing, Text)
-        query = select(row.device_id, row.status, row.since, row.trouble, undecoded)
-        known = self._known
-        rows: Iterable[tuple[Any, ...]] = map(tuple, db.execute(query).all())
-        self._known = {each: known.get(each) or _health(*each) for each in rows}
-        return {state.device_id: state for state in self._known.values()}
-
-
-def _health(device_id: str, status: int, since: float, trouble: str, playing: str) -> Health:
-    return Health(device_id, DeviceStatus(status), since, trouble, _keys(playing))
-
-
-@lru_cache(1024)
-def _keys(stored: str) -> tuple[AlertKey, ...]:
-    return tuple(AlertKey(*key) for key in json.loads(stored))
+        known, rows = self._known, db.execute(health.ROWS.query).all()
+        self._known = {tuple(it): known.get(tuple(it)) or health.ROWS.one(db, it) for it in rows}
+        return {state.device_id: state for state in self._known.values() if state}
 
 
 def settled(db: Connection, key: AlertKey) -> dict[str, float | None]:
@@ -62,6 +46,8 @@ def alerts_holding(db: Connection, text: str, skip: int, most: int) -> list[Reco
     # SQLite reads text as JSON unasked, and a cast would make a number of it.
     body = type_coerce(row.alert, JSON) if db.dialect.name == "sqlite" else cast(row.alert, JSON)
     fields = (body[name].as_string() for name in ("screen_text", "speech_text"))
+    if db.dialect.name == "sqlite":  # or one damaged row would fail every search
+        fields = (case((func.json_valid(row.alert), each)) for each in fields)
     holds = [each.icontains(text, autoescape=True) for each in (row.id, *fields)]
     query = select(row.id).where(row.alert.is_not(None), or_(*holds) if text else ~is_test)
     newest = query.order_by(row.received_at.desc(), row.id.desc())

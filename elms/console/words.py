@@ -40,7 +40,8 @@ class Words:
 
     def get(self, section: str, name: str, otherwise: str | None = None) -> str:
         """For names that other parts of the gateway make up, and may add to."""
-        return self._texts.get(f"{section}.{name}", name if otherwise is None else otherwise)
+        kind = name.partition(":")[0] if section == "alarm" else name  # the rest is its subject
+        return self._texts.get(f"{section}.{kind}", name if otherwise is None else otherwise)
 
     def names_holding(self, section: str, text: str) -> list[str]:
         entries = ((key.partition("."), words) for key, words in self._texts.items())

@@ -27,6 +27,9 @@ class Source(StrEnum):
     SEISMIC = "seismic"
 
 
+_OUR_SOURCES: dict[str, Source] = {each.value: each for each in Source}
+
+
 class Level(StrEnum):
     RED = "Red"
     ORANGE = "Orange"
@@ -71,7 +74,8 @@ class AlertKey(NamedTuple):
 @dataclass(frozen=True, kw_only=True)
 class Alert:
     id: str
-    source: Source
+    # A feed that is not one of ours gives a name of its own.
+    source: Source | str
     area: Area
     # By the source's clock.
     starts_at: float
@@ -97,6 +101,15 @@ class Alert:
     quake: Estimate | None = None
     # Mistakes in the message that brought it, and how each was read. They do not stop it.
     slips: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "source", _OUR_SOURCES.get(self.source, self.source))
+
+    @property
+    def importance(self) -> tuple[bool, bool, int, int]:
+        """Where there is no room for all, the least gives way."""
+        is_real = self.status is Status.ACTUAL and self.priority > GENERAL
+        return self.status is not Status.DRAFT, is_real, self.priority, self.level.severity
 
     def text_for(self, device_type: DeviceType) -> str:
         text = self.speech_text if device_type is DeviceType.SPEAKER else self.screen_text
@@ -143,6 +156,8 @@ class Record:
     revoked_as_of: float | None = None
     # Remembered, so that a clock that is behind or is set back does not take the alert down.
     started: bool = False
+    # Why it cannot be read. `alert` is then a stand-in, which plays nowhere.
+    fault: str = ""
 
     @property
     def key(self) -> AlertKey:
@@ -171,7 +186,9 @@ def after_resend(record: Record, alert: Alert, sent_at: float) -> Record | None:
     None for what devices must take as new: other words, or a warning that returns after its end.
     """
     earlier = record.alert
-    if not earlier or record.state is State.REVOKED or not alert.says_the_same_as(earlier):
+    if not earlier or record.fault or record.state is State.REVOKED:
+        return None
+    if not alert.says_the_same_as(earlier):
         return None
     had_ended = record.state is State.EXPIRED or earlier.ends_at <= sent_at
     if had_ended and alert.ends_at > sent_at:

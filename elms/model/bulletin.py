@@ -89,7 +89,7 @@ class Copy:
     since_revision: int
 
     @property
-    def route(self) -> Source:
+    def route(self) -> Source | str:
         return self.wording.alert.source
 
     @property

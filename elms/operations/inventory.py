@@ -122,7 +122,20 @@ def set_option(site: Site, chosen: Sequence[Device], name: str, value: str, acto
 
 
 def remove(site: Site, device_ids: Sequence[str], actor: str) -> Changes:
-    return _change(site, _Wish(removed={each.id for each in named(site, device_ids)}), actor)
+    with site.store.reading() as db:
+        unreadable = [it for it in device_ids if it.isprintable() and _is_unreadable(db, it)]
+    others = named(site, [each for each in device_ids if each not in unreadable])
+    changes = _change(site, _Wish(removed={each.id for each in others}), actor)
+    if unreadable:
+        with site.store.writing() as db:
+            devices.remove(db, unreadable)
+            removals = [Event(site.clock(), actor, "remove device", it, "") for it in unreadable]
+            history.add_events(db, removals)
+    return changes
+
+
+def _is_unreadable(db: Connection, device_id: str) -> bool:
+    return devices.is_listed(db, device_id) and devices.get(db, device_id) is None
 
 
 def faults_in(site: Site, fleet: Sequence[Device]) -> list[tuple[str, str, str]]:

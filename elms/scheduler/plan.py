@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from elms.faults import Faults
 from elms.model.alert import AlertKey, Record, State
 from elms.model.delivery import Audience
 from elms.model.device import DeviceType
@@ -29,10 +30,16 @@ def plan(
     quiet_hours: Sequence[DailyHours],
     tmp_offset: float,
     now: float,
+    faults: Faults | None = None,
 ) -> Plan:
-    """`records` come oldest first, which is the order in which equals play."""
+    """`records` come oldest first, which is the order in which equals play.
+
+    An alert that causes an error plays nowhere, and `faults` names it.
+    """
+    faults = faults or Faults()
     periods = {each.key: period_of(each.alert, tmp_offset) for each in records if each.alert}
-    ended = {each.key for each in records if not each.is_held or periods[each.key][1] <= now}
+    ended = {each.key for each in records if not (each.is_held and each.alert)}
+    ended |= {key for key, (_start, end) in periods.items() if end <= now}
     live = {each.key: each for each in records if each.state is State.LIVE}
     playlists: list[Playlist] = []
     audiences: list[Audience] = []
@@ -42,11 +49,11 @@ def plan(
             for each in records
             if each.alert and device_type in each.alert.device_types
         }
-        wishes = {
-            key: wish_of(live[key], device_type, quiet_hours, tmp_offset, now)
-            for key in meant
-            if key in live and key not in ended
-        }
+        wishes = {}
+        for key, ids in meant.items():
+            if ids and key in live and key not in ended:
+                with faults.guard(key.id):
+                    wishes[key] = wish_of(live[key], device_type, quiet_hours, tmp_offset, now)
         lists = _playlists(device_type, wishes, meant, now)
         due = _first_plays(lists)
         playlists += lists
@@ -68,8 +75,12 @@ def _playlists(
 ) -> list[Playlist]:
     """Devices that end up with the same entries share one."""
     sharing: dict[tuple[Entry, ...], list[str]] = defaultdict(list)
-    for audiences, device_ids in _alike({meant[key] for key in wishes}).items():
-        theirs = (wish for key, wish in wishes.items() if meant[key] in audiences)
+    in_order = list(wishes.values())
+    numbers: dict[Ids, list[int]] = defaultdict(list)
+    for number, key in enumerate(wishes):
+        numbers[meant[key]].append(number)
+    for audiences, device_ids in _alike(numbers).items():
+        theirs = (in_order[it] for it in sorted(it for ids in audiences for it in numbers[ids]))
         if entries := arbitrate(theirs, now):
             sharing[entries] += device_ids
     return [Playlist(device_type, tuple(sorted(ids)), entries) for entries, ids in sharing.items()]

@@ -7,14 +7,14 @@ from datetime import UTC
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 from sqlalchemy import Connection
 
-from elms.model.alert import AlertKey, Record
-from elms.model.delivery import Audience
-from elms.model.device import DeviceType
+from elms.faults import Faults
+from elms.model.alert import Record
 from elms.model.role import Role
 from elms.model.times import in_beijing
-from elms.scheduler.plan import Plan, plan
+from elms.scheduler.plan import plan
+from elms.scheduler.saving import Saver
 from elms.site import Site, keep_doing
-from elms.store import alerts, devices, facts, playlists, tallies
+from elms.store import alarms, alerts, devices, facts, recovery
 from elms.store.wake import Bell
 from elms.targeting import Targeting
 
@@ -46,22 +46,51 @@ class Scheduler:
         self._fleet_version: int | None = None
         self._basis: _Basis | None = None
         self._holds = math.inf, math.inf
-        self._saved: set[Audience] = set()
-        self._device_types: dict[AlertKey, tuple[DeviceType, ...]] = {}
+        self._saver = Saver(site.store)
+        self._alarms: dict[str, str | None] = {}
+        self._has_checked_outlines = False
 
-    async def step(self) -> None:
+    async def step(self) -> float | None:
+        is_done = await self._plan()
+        await self._recover()
+        return None if is_done else 0
+
+    async def _plan(self) -> bool:
+        """False if newer alerts came before all was saved."""
         store, now = self._site.store, self._site.clock()
-        if news := await store.read(self._news, now):
-            basis, records = news
-            if now < self._holds[0]:
-                self._saved = set()  # the clock was set back, and no count must wait for it
-            quiet_hours = self._site.settings.playing.quiet_hours
-            planned = plan(records, self._targeting, quiet_hours, basis.tmp_offset, now)
-            await store.write(self._save, planned, records, basis, now)
-            self._basis, self._holds = basis, (now, planned.good_until)
-            self._saved, self._device_types = set(planned.audiences), _device_types(records)
-            when = in_beijing(planned.good_until)
-            self._timer.add_job(self._ring, "date", run_date=when, id="plan", replace_existing=True)
+        if not (news := await store.read(self._news, now)):
+            return True
+        basis, records = news
+        if now < self._holds[0]:
+            self._saver.forget()  # the clock was set back, and no count must wait for it
+        quiet_hours, faults = self._site.settings.playing.quiet_hours, Faults()
+        planned = plan(records, self._targeting, quiet_hours, basis.tmp_offset, now, faults)
+        self._basis, self._holds = None, (now, planned.good_until)
+        if is_saved := await self._saver.save(planned, records, basis.alerts_version, now):
+            self._basis = basis
+        when = in_beijing(planned.good_until)
+        self._timer.add_job(self._ring, "date", run_date=when, id="plan", replace_existing=True)
+        self._targeting.keep_only([each.alert for each in records if each.alert and each.is_held])
+        self._alarms = {"planning": faults.message, "targeting": self._targeting.faults.message}
+        return is_saved
+
+    async def _recover(self) -> None:
+        site, store = self._site, self._site.store
+        for key, message in self._alarms.items():
+            await site.alarm(key, message)
+        if not self._has_checked_outlines:
+            for alert_id in await store.read(alerts.with_unfit_outlines):
+                await store.write(alerts.repair, alert_id, site.clock())
+            self._has_checked_outlines = True
+        if not await store.read(alarms.raised):
+            return
+        if await store.read(recovery.has_work):
+            await store.write(recovery.discard)
+            self._saver.forget()
+            self._basis = None
+            self._bell.ring()
+        if await store.read(recovery.lapsed, site.clock()):
+            await store.write(recovery.clear, site.clock())
 
     async def _ring(self) -> None:
         self._bell.ring()
@@ -75,34 +104,3 @@ class Scheduler:
             self._fleet_version = fleet[0]
             self._targeting = Targeting(fleet[1], self._site.settings.playing)
         return basis, alerts.still_open(db)
-
-    def _save(
-        self, db: Connection, planned: Plan, records: list[Record], basis: _Basis, now: float
-    ) -> None:
-        is_current = facts.ALERTS_VERSION.get(db) == basis.alerts_version
-        playlists.replace(db, planned.playlists)
-        for audience in planned.audiences:
-            if audience not in self._saved:
-                tallies.save(db, audience, now)
-        for key, kinds in _device_types(records).items() - self._device_types.items():
-            tallies.keep_only(db, key.id, kinds)  # a re-send may have dropped one
-        judged = {record.key: record for record in records}
-
-        def is_as_judged(key: AlertKey) -> bool:
-            """It may have been given other times, under the same revision."""
-            return is_current or alerts.get(db, key.id) == judged[key]
-
-        for key in filter(is_as_judged, planned.started):
-            alerts.mark_started(db, key)
-        for key in filter(is_as_judged, planned.ended):
-            alerts.mark_expired(db, key, now)
-            alerts.mark_closed(db, key)
-        # The marks count as changes too, but the playlists allow for them already.
-        version = facts.ALERTS_VERSION.get(db) if is_current else basis.alerts_version
-        facts.PLANNED_VERSION.put(db, version)
-
-
-def _device_types(records: list[Record]) -> dict[AlertKey, tuple[DeviceType, ...]]:
-    """Of the alerts that are not for both screens and loudspeakers."""
-    kinds = {each.key: each.alert.device_types for each in records if each.alert}
-    return {key: chosen for key, chosen in kinds.items() if len(chosen) < 2}

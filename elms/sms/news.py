@@ -65,6 +65,8 @@ class Newsroom:
             self._report(db, entry, each, now)
 
     def _warn(self, db: Connection, record: Record, each: Iterable[Thread], now: float) -> None:
+        if record.fault and record.state is not State.REVOKED:
+            return  # what people were told may well stand
         alert = record.alert
         is_void = record.state is State.REVOKED or not (alert and _is_texted(alert))
         offset = facts.CLOCK_OFFSET.get(db) if alert and alert.source is Source.PLATFORM else 0

@@ -6,6 +6,7 @@ from itertools import product
 from drivers.clock import monotonic
 from drivers.links.pool import Links
 from elms.config.sms import SmsSettings
+from elms.faults import Faults
 from elms.model.role import Role
 from elms.site import Site, keep_doing
 from elms.sms import duty, news
@@ -48,10 +49,13 @@ class Dispatcher:
     async def _review(self) -> None:
         site, store, tick = self._site, self._site.store, monotonic()
         if (basis := await store.read(news.basis)) != self._basis or tick >= self._review_at:
+            faults = Faults()
             if topics := await store.read(news.topics, site.clock()):
                 newsroom = await store.read(news.Newsroom, site.settings, self._settings.most_parts)
                 for (kind, topic), phones in product(topics, in_batches(newsroom.phones, _AT_ONCE)):
-                    await store.write(newsroom.cover, kind, topic, phones, site.clock())
+                    with faults.guard(topic):
+                        await store.write(newsroom.cover, kind, topic, phones, site.clock())
+            await site.alarm("texting", faults.message)
             self._basis, self._review_at = basis, tick + _REVIEW_EVERY
         if await store.read(duty.has_news, self._settings, site.clock()):
             await store.write(duty.tell, self._settings, site.settings.gateway.code, site.clock())

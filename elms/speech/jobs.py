@@ -32,12 +32,12 @@ class Job:
 def next_job(jobs: Mapping[Item, Job], loops: Iterable[Iterable[Item]], now: float) -> Job | None:
     """`loops` are what the loudspeakers play now; other jobs are for later.
 
-    The first unfinished item of each loop is being waited for. Of those, the highest priority
+    Each loop waits for its unfinished item of most precedence. Of those, the highest priority
     goes first, and equals take turns so that each stays ahead of its loudspeakers.
     """
     ready = {item: job for item, job in jobs.items() if _is_ready(job, now)}
-    firsts = (next((ready[item] for item in loop if item in ready), None) for loop in loops)
-    awaited = [job for job in firsts if job]
+    unfinished = ([item for item in loop if item in ready] for loop in loops)
+    awaited = [ready[max(items, key=lambda it: it.precedence)] for items in unfinished if items]
     for job in awaited:
         if job.needed_at == math.inf:
             job.needed_at = now

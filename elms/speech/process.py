@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from gettext import gettext as _
@@ -10,6 +10,7 @@ from gettext import gettext as _
 from sqlalchemy import Connection
 
 from elms.errors import ElmsError
+from elms.faults import Faults
 from elms.model.device import DeviceType
 from elms.model.playlist import Item, Playlist
 from elms.model.recording import Clause, Recording, Speaking, recording_id
@@ -57,6 +58,7 @@ class Desk:
         self._downloads = ThreadPoolExecutor(_MOST_DOWNLOADS, "alert-file")
         self._playlists: dict[str, Playlist] = {}
         self._jobs: dict[str, Job] = {}
+        self._faults = Faults()
         self._saved: dict[str, Recording] | None = None
         self._speaking: Speaking | None = None
 
@@ -66,26 +68,28 @@ class Desk:
         if current.keys() != self._playlists.keys():
             self._playlists = current
             self._take_orders(current.values())
+        if await store.read(recordings.ROWS.known_bad):
+            self._saved = None  # so that all are written again
         made, speaking = {key: job.recording for key, job in self._jobs.items()}, self._studio.voice
         if (made, speaking) != (self._saved, self._speaking):
             await store.write(self._save, made, speaking)
             self._saved, self._speaking = made, speaking
+        await self._site.alarm("speech-text", self._faults.message)
 
     def _take_orders(self, lists: Collection[Playlist]) -> None:
         earlier, self._jobs = self._jobs, {}
         ids = {entry.item: recording_id(entry.item) for each in lists for entry in each.entries}
-        for item in sorted(ids, key=lambda item: item.rank, reverse=True):
+        for item in sorted(ids, key=lambda item: item.precedence, reverse=True):
             if (key := ids[item]) not in self._jobs:
                 self._jobs[key] = earlier.get(key) or self._new_job(key, item)
                 self._jobs[key].item = item
+        self._faults.keep_only({item.key.id for item in ids})
         self._studio.follow(lists, {item: self._jobs[key] for item, key in ids.items()})
 
     def _new_job(self, key: str, item: Item) -> Job:
-        try:
+        parts: Sequence[str] = []
+        with self._faults.attempt(item.key.id):
             parts = clauses.split(words_for(item.text, self._lexicon))
-        except Exception:  # one text must not silence all the others
-            log.exception("The text of %s cannot be put into words", item.key.id)
-            parts = []
         trouble = "" if parts else _("there is nothing in the text that can be spoken")
         files = None if item.audio_urls else ()
         job = Job(item, Recording(key, tuple(map(Clause, parts)), files, trouble))

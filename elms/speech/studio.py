@@ -1,6 +1,7 @@
 """Where the voices work: it fills in the recordings, and keeps their files on disk."""
 
 import asyncio
+import logging
 from collections.abc import Callable, Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -13,9 +14,12 @@ from elms.model.playlist import Item, Playlist
 from elms.model.recording import Clause, Speaking
 from elms.site import Site
 from elms.speech.jobs import Job, next_job
+from elms.store.unreadable import reason_of
 from tts.audio import RATE, Pcm
 from tts.cache import AudioCache
 from tts.chain import SpeechError, Utterance, VoiceChain
+
+log = logging.getLogger(__name__)
 
 _RETRY = 5.0
 _TIDY_EVERY = 10.0
@@ -65,6 +69,7 @@ class Studio:
             if job := next_job(self._jobs, loops, monotonic()):
                 await self._record_next(job)
             elif not await self._improve() and not await self._tidy():
+                await self._raise_alarm()
                 with suppress(TimeoutError):
                     resting = any(not job.recording.is_spoken for job in self._jobs.values())
                     async with asyncio.timeout(_RETRY if resting else _TIDY_EVERY):
@@ -79,14 +84,26 @@ class Studio:
             job.recording = replace(job.recording, trouble=str(error))
             job.rests_until, job.hurried = monotonic() + _RETRY, False
             self._on_news()
-            await self._site.alarm("speech", str(error))
         else:
             job.made(len(said.pcm) / RATE, monotonic())
-            await self._site.alarm("speech", None)
+        await self._raise_alarm()
+
+    async def _raise_alarm(self) -> None:
+        """It stands while any text that is to be played cannot be made, whatever others can."""
+        jobs = self._jobs.values()
+        failed = next((it for it in jobs if it.recording.trouble and it.recording.clauses), None)
+        message = f"{failed.recording.trouble} ({failed.item.key.id})" if failed else None
+        await self._site.alarm("speech", message)
 
     async def _record(self, job: Job, number: int, chain: VoiceChain) -> Utterance:
         words = job.recording.clauses[number].words
-        said = await asyncio.to_thread(chain.say, words)
+        try:
+            said = await asyncio.to_thread(chain.say, words)
+        except SpeechError:
+            raise
+        except Exception as error:  # one text must not silence all the others
+            log.exception("Cannot speak %s", job.item.key.id)
+            raise SpeechError(reason_of(error)) from error
         if said.path is None:
             message = _("speech cannot be saved in {folder}")
             raise SpeechError(message.format(folder=self._cache.folder))

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 
 from pydantic import TypeAdapter
-from sqlalchemy import Connection, delete, select
+from sqlalchemy import Connection, delete
 
 from elms.model.role import Role
 from elms.model.sms import Contact
@@ -11,14 +11,15 @@ from elms.store import facts, sms
 from elms.store.database import wake
 from elms.store.quick_report_tables import contacts
 from elms.store.statements import in_batches, upsert
+from elms.store.unreadable import Decoder
 
 VERSION = facts.Counter("contacts_version")
 _JSON = TypeAdapter(Contact)
+ROWS = Decoder(contacts.c.phone, lambda row: _JSON.validate_json(row.value))
 
 
 def every(db: Connection) -> list[Contact]:
-    values = db.scalars(select(contacts.c.value).order_by(contacts.c.phone))
-    return [_JSON.validate_json(value) for value in values]
+    return ROWS.each(db, db.execute(ROWS.query.order_by(contacts.c.phone)))
 
 
 def save(db: Connection, changed: Collection[Contact], removed: Collection[str] = ()) -> None:

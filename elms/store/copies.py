@@ -4,18 +4,18 @@ from collections.abc import Collection, Iterable
 from dataclasses import replace
 from typing import Any
 
-from pydantic import TypeAdapter
 from sqlalchemy import ColumnElement, Connection, Row, delete, func, select, update
 
 from elms.model.alert import Alert, Record, Source, Status
 from elms.model.bulletin import Copy, Issue, Wording, have_same_words
 from elms.model.role import Role
+from elms.store import alert_rows
 from elms.store.database import wake
 from elms.store.feed_tables import copies, issues
 from elms.store.statements import in_batches, upsert
 from elms.store.tables import tallies
-
-_JSON = TypeAdapter(Alert)
+from elms.store.tallies import report_again as report_count_again
+from elms.store.unreadable import Decoder, number
 
 
 def issues_named(db: Connection, identifiers: Collection[str]) -> list[Issue]:
@@ -94,7 +94,7 @@ def save(db: Connection, copy: Copy) -> None:
         "turn": (last or 0) + 1,
         "sent_at": copy.sent_at,
         "end_is_assumed": copy.wording.end_is_assumed,
-        "alert": _JSON.dump_json(copy.wording.alert).decode(),
+        "alert": alert_rows.body_of(copy.wording.alert),
         "reported": {},
         "pending": False,
     }
@@ -139,6 +139,14 @@ def report_again(db: Connection, route: Source, own_id: str) -> None:
     )
 
 
+def report_all_again(db: Connection, alert_id: str) -> None:
+    """`alert_id` is the stored alert's, or the one by which a route knows it."""
+    which = (copies.c.alert_id == alert_id) | (copies.c.own_id == alert_id)
+    for stored_as in set(db.scalars(select(copies.c.alert_id).where(which))):
+        db.execute(update(copies).where(copies.c.alert_id == stored_as).values(reported={}))
+        report_count_again(db, stored_as)
+
+
 def pending(db: Connection, route: Source) -> list[Copy]:
     return _copies(db, copies.c.pending.is_(True) & (copies.c.route == route))
 
@@ -155,14 +163,17 @@ def _issues(db: Connection, which: ColumnElement[bool]) -> list[Issue]:
 
 def _copies(db: Connection, which: ColumnElement[bool]) -> list[Copy]:
     order = copies.c.since_revision.desc(), copies.c.turn, copies.c.own_id
-    return [_copy(row) for row in db.execute(select(copies).where(which).order_by(*order))]
+    return ROWS.each(db, db.execute(ROWS.query.where(which).order_by(*order)))
 
 
 def _copy(row: Row[Any]) -> Copy:
     return Copy(
         issue=row.issue,
-        wording=Wording(_JSON.validate_json(row.alert), row.end_is_assumed),
-        sent_at=row.sent_at,
+        wording=Wording(alert_rows.alert_in(row.alert), row.end_is_assumed),
+        sent_at=number(row.sent_at),
         alert_id=row.alert_id,
-        since_revision=row.since_revision,
+        since_revision=number(row.since_revision),
     )
+
+
+ROWS = Decoder(copies.c.alert_id, _copy)

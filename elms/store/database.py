@@ -4,7 +4,7 @@ import asyncio
 import sqlite3
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager, ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import partial
 from gettext import gettext as _
 from pathlib import Path
@@ -25,6 +25,8 @@ DATABASE_NAME = "elms.db"
 # Short of the 5 s within which TMP wants an answer (6.5), for those who owe one.
 BRIEF_PATIENCE = 4.0
 PATIENCE = 15.0
+# Of those that `alarm_later` raises. A whole table gone bad must not bury all other alarms.
+MOST_ALARMS = 50
 _DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
@@ -53,6 +55,9 @@ class Store:
         self.run_folder = data / "run"
         # In a cluster: whether this process still has the lease under which it writes.
         self.permit: Callable[[], bool] | None = None
+        # Given the alarms of `alarm_later`, by key, in a transaction of their own.
+        self.put_alarms: Callable[[Connection, dict[str, str]], None] | None = None
+        self._alarms: dict[str, str] = {}
         self._patience, self._lenient = patience, lenient
         self._engine = self._make_engine()
         self._held = ExitStack()
@@ -72,6 +77,7 @@ class Store:
     def close(self) -> None:
         self._reader.shutdown()
         self._writer.shutdown()
+        self._raise_alarms()
         self._engine.dispose()
         self._held.close()
 
@@ -103,14 +109,32 @@ class Store:
             with self.reading() as db:
                 return query(db, *args, **kwargs)
 
-        return await asyncio.get_running_loop().run_in_executor(self._reader, run)
+        return await self._in_thread(self._reader, run)
 
     async def write(self, query: Query[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         def run() -> T:
             with self.writing() as db:
                 return query(db, *args, **kwargs)
 
-        return await asyncio.get_running_loop().run_in_executor(self._writer, run)
+        return await self._in_thread(self._writer, run)
+
+    async def _in_thread(self, thread: ThreadPoolExecutor, run: Callable[[], T]) -> T:
+        loop = asyncio.get_running_loop()
+        try:
+            return await loop.run_in_executor(thread, run)
+        finally:
+            if self._alarms:  # not awaited: a read must not wait for the lock
+                with suppress(RuntimeError):  # the store is being closed, which raises them
+                    loop.run_in_executor(self._writer, self._raise_alarms)
+
+    def _raise_alarms(self) -> None:
+        """What the store cannot take now is tried again after the next transaction."""
+        if self.put_alarms and (waiting := dict(self._alarms)):
+            with suppress(StoreError):
+                with self.writing() as db:
+                    self.put_alarms(db, waiting)
+                for key in waiting:
+                    self._alarms.pop(key, None)
 
     def bell(self, role: Role) -> Bell:
         return PipeBell(self._pipe(role))
@@ -126,6 +150,7 @@ class Store:
     def _transaction(self, begin: str) -> Iterator[Connection]:
         try:
             with self._engine.begin() as db:
+                db.info["alarms"] = self._alarms
                 db.exec_driver_sql(begin)
                 yield db
         except DBAPIError as error:
@@ -145,6 +170,13 @@ def wake(db: Connection, *roles: Role) -> None:
     db.info["wake"].update(roles)
 
 
+def alarm_later(db: Connection, key: str, message: str) -> None:
+    """Once this transaction is over, even if it only reads or is rolled back."""
+    waiting = db.info.get("alarms", {})
+    if len(waiting) < MOST_ALARMS:
+        waiting[key] = message
+
+
 def is_damage(error: BaseException | None) -> bool:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF in _DAMAGE
 
@@ -158,6 +190,7 @@ def _connect(path: Path, patience: float, lenient: bool) -> sqlite3.Connection:
         isolation_level=None,  # we begin transactions ourselves
         check_same_thread=False,
     )
+    connection.text_factory = _text_or_bytes
     try:
         connection.execute(f"PRAGMA writable_schema = {lenient:d}")
         connection.execute("PRAGMA synchronous = FULL")
@@ -166,3 +199,11 @@ def _connect(path: Path, patience: float, lenient: bool) -> sqlite3.Connection:
         connection.close()
         raise
     return connection
+
+
+def _text_or_bytes(stored: bytes) -> str | bytes:
+    """sqlite3 would fail the whole query for one value that is not UTF-8."""
+    try:
+        return stored.decode()
+    except UnicodeDecodeError:
+        return stored

@@ -1,7 +1,9 @@
 """The state of each device as playout last found it. No row means that we do not know."""
 
+import json
 from collections import Counter
 from collections.abc import Collection
+from functools import lru_cache
 from typing import Any
 
 from sqlalchemy import Connection, Row, delete, func, insert, literal, null, select
@@ -14,15 +16,17 @@ from elms.store import facts
 from elms.store.database import wake
 from elms.store.statements import in_batches, upsert
 from elms.store.tables import health, status_changes
+from elms.store.unreadable import Decoder, moment, number, text
 
 
 def every(db: Connection) -> dict[str, Health]:
-    return {row.device_id: _health(row) for row in db.execute(select(health))}
+    return {state.device_id: state for state in ROWS.each(db, db.execute(ROWS.query))}
 
 
 def by_status(db: Connection) -> Counter[DeviceStatus]:
     rows = db.execute(select(health.c.status, func.count()).group_by(health.c.status))
-    return Counter({DeviceStatus(status): count for status, count in rows})
+    known = set(DeviceStatus)
+    return Counter({DeviceStatus(status): count for status, count in rows if status in known})
 
 
 def save(db: Connection, latest: Collection[Health], changes: Collection[Health] = ()) -> None:
@@ -65,5 +69,14 @@ def _row(state: Health) -> dict[str, Any]:
 
 
 def _health(row: Row[Any]) -> Health:
-    keys = tuple(AlertKey(*key) for key in row.playing)
-    return Health(row.device_id, DeviceStatus(row.status), row.since, row.trouble, keys)
+    device_id, status, since, trouble, playing = list[Any](row)
+    keys = _keys(playing)
+    return Health(text(device_id), DeviceStatus(status), moment(since), text(trouble), keys)
+
+
+@lru_cache(1024)
+def _keys(stored: str) -> tuple[AlertKey, ...]:
+    return tuple(AlertKey(text(name), number(revision)) for name, revision in json.loads(stored))
+
+
+ROWS = Decoder(health.c.device_id, _health)

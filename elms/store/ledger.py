@@ -53,7 +53,8 @@ class Ledger:
         own = next((it for it in known if (it.route, it.own_id) == (alert.source, alert.id)), None)
         twin = own or next(iter(known), None)
         before = self._record(twin) if twin else None
-        if own and before and (own.wording == wording or self._is_older_than(own)):
+        is_repeat = before and not before.fault and own and own.wording == wording
+        if own and before and (is_repeat or self._is_older_than(own)):
             return self._repeat(before), False
         copy = Copy(
             issue=issue.name,
@@ -82,7 +83,7 @@ class Ledger:
         # A route may repeat its first sendTime, which then does not show that the end has passed.
         if after := after_resend(before, alert, max(self.sent_at, self._time_of(alert.source))):
             copies.amend(self.db, copy)
-            alerts.put(self.db, before, after)
+            after = alerts.put(self.db, before, after, self.now)
             self._note("publish", before.id, _text_of(alert))
         return after
 
@@ -99,7 +100,7 @@ class Ledger:
         ids = (wanted if number == 1 else f"{wanted}+{number}" for number in count(1))
         return next(each for each in ids if alerts.get(self.db, each) is None)
 
-    def _time_of(self, *sources: Source) -> float:
+    def _time_of(self, *sources: Source | str) -> float:
         return self.now + (facts.CLOCK_OFFSET.get(self.db) if Source.PLATFORM in sources else 0)
 
     def _adds_only_now(self, record: Record, wording: Wording) -> bool:
@@ -122,7 +123,7 @@ class Ledger:
             all_told = [each.wording for each in copies.of_alert(self.db, before.id)]
             after = replace(before, alert=replace(alert, ends_at=end_of(all_told)))
         if after != before:
-            alerts.put(self.db, before, after)
+            after = alerts.put(self.db, before, after, self.now)
         copies.count_afresh(self.db, before.id, self.now)
         self._note("copy", before.id, copy.own_id)
         if copy.own_id != before.id:
@@ -164,7 +165,7 @@ class Ledger:
         )
         if not before and after.is_held:
             after = self._take_over(after, alert)
-        alerts.put(self.db, before, after)
+        after = alerts.put(self.db, before, after, self.now)
         self._note("publish", alert_id, _text_of(alert))
         if not after.is_held:
             self._note("expire" if may_play else Control.REVOKE, alert_id, "it had ended already")
@@ -173,7 +174,7 @@ class Ledger:
     def _take_over(self, update: Record, alert: Alert) -> Record:
         """An update in the words of the alert that it ends has that one's age and deliveries."""
         for ended in alerts.get_many(self.db, self.ended).values():
-            if ended.alert and alert.says_the_same_as(ended.alert):
+            if ended.alert and not ended.fault and alert.says_the_same_as(ended.alert):
                 settled_before = deliveries.of(self.db, ended.key)
                 deliveries.save(self.db, [replace(it, key=update.key) for it in settled_before])
                 return replace(update, received_at=ended.received_at)

@@ -2,19 +2,24 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import count
+from typing import Any
 
-from sqlalchemy import ColumnElement, Connection, delete, func, insert, or_, select, update
+from lxml import etree
+from sqlalchemy import ColumnElement, Connection, Row, delete, func, insert, or_, select, update
 
 from elms.formats.qxt625.codes import InfoType
 from elms.model.role import Role
 from elms.store.database import wake
 from elms.store.statements import in_batches
 from elms.store.tables import outbox
+from elms.store.unreadable import Decoder, text
 
 MOST_BAGS = 500
 # A heartbeat's answer cannot overtake a packet, and must be out within 5 s on a slow line.
 MOST_CHARACTERS = 100_000
 LONGEST_WAIT = 300
+_SHARED_BY_A_PARCEL = "info_type", "batch", "attempts", "refusals"
 
 
 @dataclass(frozen=True)
@@ -48,17 +53,21 @@ def put(db: Connection, reports: Collection[Report]) -> None:
 def next_parcel(db: Connection, now: float) -> Parcel | None:
     """What has not been tried goes before what has, and counts go before status."""
     order = outbox.c.attempts, outbox.c.info_type, outbox.c.id
-    head = select(outbox.c.info_type, outbox.c.batch, outbox.c.attempts, outbox.c.refusals)
-    first = db.execute(head.where(_is_due(now)).order_by(*order).limit(1)).first()
+    first = None
+    for skipped in count():
+        query = select(outbox).where(_is_due(now)).order_by(*order).offset(skipped).limit(1)
+        if (first := db.execute(query).first()) is None or ROWS.one(db, first):
+            break
     if first is None:
         return None
-    alike = [column == value for column, value in zip(head.selected_columns, first, strict=True)]
+    alike = [outbox.c[name] == getattr(first, name) for name in _SHARED_BY_A_PARCEL]
     # Ever smaller packets, so that a bag which TMP objects to ends up alone.
     most = max(1, MOST_BAGS // 8**first.refusals)
+    alike.append(outbox.c.id >= first.id)
     rows = db.execute(select(outbox).where(_is_due(now), *alike).order_by(outbox.c.id).limit(most))
     bags: dict[int, str] = {}
     room = MOST_CHARACTERS
-    for row in rows.all():
+    for row in (each for each in rows.all() if ROWS.one(db, each)):
         if (room := room - len(row.bag)) < 0 and bags:
             break
         bags[row.id] = row.bag
@@ -103,3 +112,16 @@ def _is_due(now: float) -> ColumnElement[bool]:
 
 def _in(parcel: Parcel) -> ColumnElement[bool]:
     return outbox.c.id.in_(parcel.ids)
+
+
+def _report(row: Row[Any]) -> Report:
+    if not all(isinstance(it, int) and it >= 0 for it in (row.attempts, row.refusals)):
+        raise ValueError(f"attempts={row.attempts!r}, refusals={row.refusals!r}")
+    try:  # TMP would refuse the whole packet that it went in
+        etree.fromstring(f"<content>{text(row.bag)}</content>")
+    except etree.XMLSyntaxError as error:
+        raise ValueError(str(error)) from None
+    return Report(text(row.subject), InfoType(row.info_type), text(row.batch), row.bag)
+
+
+ROWS = Decoder(outbox.c.subject, _report)

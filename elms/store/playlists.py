@@ -12,8 +12,10 @@ from elms.model.role import Role
 from elms.store.database import wake
 from elms.store.statements import in_batches
 from elms.store.tables import playlists
+from elms.store.unreadable import Decoder
 
 _JSON = TypeAdapter(Playlist)
+ROWS = Decoder(playlists.c.id, lambda row: _JSON.validate_json(row.playlist))
 _IDS = select(playlists.c.id, playlists.c.device_type)
 
 
@@ -27,7 +29,7 @@ def current(
     found = {each: known[each] for each in ids if known and each in known}
     for batch in in_batches(each for each in ids if each not in found):
         rows = db.execute(select(playlists).where(playlists.c.id.in_(batch)))
-        found |= {row.id: _JSON.validate_json(row.playlist) for row in rows}
+        found |= {row.id: it for row in rows.all() if (it := ROWS.one(db, row))}
     return found
 
 

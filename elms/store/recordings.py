@@ -10,14 +10,16 @@ from elms.model.role import Role
 from elms.store.database import wake
 from elms.store.statements import in_batches, upsert
 from elms.store.tables import recordings
+from elms.store.unreadable import Decoder
 
 _JSON = TypeAdapter(Recording)
+ROWS = Decoder(recordings.c.id, lambda row: _JSON.validate_json(row.recording))
 
 
 def get_many(db: Connection, ids: Collection[str]) -> dict[str, Recording]:
     queries = (select(recordings).where(recordings.c.id.in_(batch)) for batch in in_batches(ids))
-    rows = (row for query in queries for row in db.execute(query))
-    return {row.id: _JSON.validate_json(row.recording) for row in rows}
+    rows = (row for query in queries for row in db.execute(query).all())
+    return {row.id: it for row in rows if (it := ROWS.one(db, row))}
 
 
 def save(db: Connection, changed: Collection[Recording]) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from pydantic import TypeAdapter
 from sqlalchemy import Connection, Row, bindparam, delete, or_, select, update
 
 from elms.model.alert import AlertKey
@@ -13,16 +14,18 @@ from elms.model.role import Role
 from elms.store.database import wake
 from elms.store.statements import in_batches, upsert
 from elms.store.tables import tallies
+from elms.store.unreadable import Decoder, number, number_or_none, text
 
 # Built once, since they lie on every warning's way to the devices. `_which` fills them in.
 _OF_ALERT = tallies.c.alert_id == bindparam("alert")
 _OF_WORDING = tallies.c.revision == bindparam("wording")
 _IS = _OF_ALERT & _OF_WORDING & (tallies.c.device_type == bindparam("kind"))
-_GET, _DUE_AT = select(tallies).where(_IS), select(tallies.c.due_at).where(_IS)
+_DUE_AT = select(tallies.c.due_at).where(_IS)
 _UPDATE = update(tallies).where(_IS)
 _DELETE_EARLIER = delete(tallies).where(_OF_ALERT, ~_OF_WORDING)
 # As the total last reported, it differs from every count.
 _NO_TOTAL = -1
+_IDS = TypeAdapter(list[str])
 
 
 @dataclass(frozen=True)
@@ -33,8 +36,8 @@ class Tally:
 
 
 def audiences(db: Connection, alert_id: str) -> list[Audience]:
-    query = select(tallies).where(tallies.c.alert_id == alert_id).order_by(tallies.c.device_type)
-    return [_audience(row) for row in db.execute(query)]
+    query = ROWS.query.where(tallies.c.alert_id == alert_id).order_by(tallies.c.device_type)
+    return [tally.audience for tally in ROWS.each(db, db.execute(query))]
 
 
 def save(db: Connection, audience: Audience, now: float) -> None:
@@ -46,7 +49,7 @@ def save(db: Connection, audience: Audience, now: float) -> None:
     if before and audience.ended:
         db.execute(_UPDATE, which | row)
     else:
-        has_played = before and before.due_at is not None and before.due_at <= now
+        has_played = before and isinstance(before.due_at, float) and before.due_at <= now
         row |= {
             "alert_id": key.id,
             "device_type": audience.device_type,
@@ -88,13 +91,12 @@ def pending(db: Connection, now: float, spacing: float) -> list[Tally]:
     rested = or_(
         tallies.c.reported_at.is_(None), ~tallies.c.reported_at.between(now - spacing, now)
     )
-    query = select(tallies).where(tallies.c.pending.is_(True), has_news, rested)
-    return [_tally(row) for row in db.execute(query)]
+    query = ROWS.query.where(tallies.c.pending.is_(True), has_news, rested)
+    return ROWS.each(db, db.execute(query))
 
 
 def get(db: Connection, audience: Audience) -> Tally | None:
-    row = db.execute(_GET, _which(audience)).first()
-    return _tally(row) if row else None
+    return ROWS.one(db, db.execute(_GET, _which(audience)).first())
 
 
 def mark_unchanged(db: Connection, audience: Audience) -> None:
@@ -121,10 +123,18 @@ def _which(audience: Audience) -> dict[str, Any]:
 
 
 def _audience(row: Row[Any]) -> Audience:
-    key, device_type = AlertKey(row.alert_id, row.revision), DeviceType(row.device_type)
-    return Audience(key, device_type, frozenset(row.device_ids), row.due_at, row.ended)
+    key, device_type = (
+        AlertKey(text(row.alert_id), number(row.revision)),
+        DeviceType(row.device_type),
+    )
+    device_ids = frozenset(_IDS.validate_json(row.device_ids))
+    return Audience(key, device_type, device_ids, number_or_none(row.due_at), row.ended)
 
 
 def _tally(row: Row[Any]) -> Tally:
     reported = None if row.reported_at is None else (row.reported_total, row.reported_confirmed)
     return Tally(_audience(row), reported)
+
+
+ROWS = Decoder(tallies.c.alert_id, _tally)
+_GET = ROWS.query.where(_IS)
