@@ -32,6 +32,8 @@ STATUS_INTERVAL = 2.0
 # Seconds. A chip is stuck once it has had this long for each byte, and time for any tone.
 LONGEST_BYTE, LONGEST_TONE = 0.5, 30.0
 STOP_ATTEMPTS = 3
+# A terminal that has ended this many texts unannounced, and none otherwise, never announces.
+MOST_UNANNOUNCED = 2
 STATES = (Reply.SPEAKING, Reply.IDLE)
 
 
@@ -59,7 +61,7 @@ class ChipSpeaker(Speaker):
         self._volume = options.volume
         self._known_idle = self._stopped = False
         # Whether it has been heard to say, unasked, that a text has ended.
-        self._announces = False
+        self._announces, self._unannounced = False, 0
         self._missed_an_answer = False
         self._answers_owed = 0
         self._sent_until = float("-inf")
@@ -102,8 +104,10 @@ class ChipSpeaker(Speaker):
             began = self._sent_until
         self.started()
         with self._listening() as listener:
-            await self._hear_out(listener, began + shortest, began + longest)
+            is_in_doubt = await self._hear_out(listener, began + shortest, began + longest)
         self._check_not_stopped()
+        if is_in_doubt and shortest:  # a tone is not worth saying everything again for
+            raise DeviceFault(_("the chip fell silent unannounced: check its power supply"))
         self._known_idle, self.sounds_until = True, -math.inf
 
     @contextmanager
@@ -121,10 +125,11 @@ class ChipSpeaker(Speaker):
         finally:
             ended()
 
-    async def _hear_out(self, listener: Listener, earliest: float, latest: float) -> None:
-        """The link is free for others, except while we ask."""
-        announced = False
+    async def _hear_out(self, listener: Listener, earliest: float, latest: float) -> bool:
+        """True if it may have been cut off. The link is free for others, except while we ask."""
+        announced = spoke = False
         while await self._still_speaks(listener):
+            spoke = True
             listener.still_speaking()
             if monotonic() > latest:
                 self.sounds_until = monotonic() + LONGEST_TONE
@@ -137,19 +142,24 @@ class ChipSpeaker(Speaker):
         listener.check()
         if too_soon and not self._stopped:
             raise DeviceFault(_("the chip fell silent too soon to have said everything"))
-        if not (announced or self._stopped):
-            await self._check_unannounced_end(listener)
         self._announces |= announced
+        if announced or self._stopped or not (spoke or self._missed_an_answer):
+            return False
+        return await self._is_end_in_doubt(listener)
 
-    async def _check_unannounced_end(self, listener: Listener) -> None:
+    async def _is_end_in_doubt(self, listener: Listener) -> bool:
         """A chip that has lost its power is idle too, and its word of the restart may be lost."""
-        # With others on the link, its word of the end may have collided with their frames.
-        must_announce = self._announces and self._port.link.turns.sharers == 1
-        if must_announce and listener.idles < 2:  # one is the answer to our question
+        if self._missed_an_answer:
+            return True
+        if self._port.link.turns.sharers > 1:
+            return False  # its word of the end may have collided with another's frame
+        if listener.idles < 2:  # one is the answer to our question
             await asyncio.sleep(self._round_trip + 2 * FRAME_GAP)
-        if self._missed_an_answer or (must_announce and listener.idles < 2):
-            raise DeviceFault(_("the chip fell silent unannounced: check its power supply"))
-        self._announces |= listener.idles >= 2
+        if listener.idles >= 2:
+            self._announces = True
+            return False
+        self._unannounced += 1
+        return self._announces or self._unannounced <= MOST_UNANNOUNCED
 
     async def _still_speaks(self, listener: Listener) -> bool:
         """One lost answer is not worth cutting a warning off for."""

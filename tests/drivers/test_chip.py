@@ -360,3 +360,22 @@ async def test_the_emulator_pauses_and_resumes():
     assert chip.playing
     answers_of(chip, bytes.fromhex("FD000204FB"))
     await eventually(lambda: not chip.playing, timeout=1)
+
+
+async def test_an_unannounced_end_is_no_delivery_even_in_the_first_text():
+    speaker, chip = on_a_bus(tone="no")
+    playing = await start_speaking(speaker, chip, WARNING)
+    await asyncio.sleep(5)
+    await chip.stop()
+    with pytest.raises(DeviceFault, match="unannounced"):
+        await playing
+
+
+async def test_a_terminal_that_never_announces_an_end_comes_to_be_believed():
+    speaker, chip = on_a_bus()
+    link = speaker.port.link
+    link.received = lambda data, hear=link.received: data == b"O" or hear(data)
+    with pytest.raises(DeviceFault, match="unannounced"):
+        await speaker.play(WARNING)
+    await speaker.play(WARNING)
+    assert chip.history == [SENTENCE] * 2
