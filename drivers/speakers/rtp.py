@@ -62,7 +62,9 @@ class RtpSpeaker(Speaker):
             self._probed.add(self)
 
     @property
-    def watch_interval(self) -> float:
+    def watch_interval(self) -> float | None:
+        if not self._probe:
+            return None
         return max(self._options.probe_every, len(self._probed) / MOST_PROBES_A_SECOND)
 
     def _check_address(self) -> None:

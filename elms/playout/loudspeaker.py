@@ -66,7 +66,7 @@ class Loudspeaker:
         """The sound has started. It has begun here unless we know better."""
         is_watched = self.driver.watch_interval is not None
         self._watch = PlayWatch(self.driver, lambda: self._begin(key)) if is_watched else None
-        # A driver that needs no watch reports a start only once the device has answered.
+        # Without a watch, a reported start is the device's answer, or all that we can know.
         is_there = (self.driver.reports_start and not is_watched) or not self.rounds.is_away
         self._has_started = True
         if is_there:

@@ -84,10 +84,11 @@ class Rounds:
         It keeps its place behind those that have not been heard.
         """
         self.items, known = items, self._progress
-        self._progress = {it.key: known.pop(it.key, None) or self._enter(it) for it in items}
+        self._progress = {it.key: known.get(it.key) or self._enter(it) for it in items}
         for item in items:
             self._progress[item.key].item = item
-        self._past |= {key: (it.heard, it.failures, it.cuts) for key, it in known.items()}
+        gone = (it for key, it in known.items() if key not in self._progress)
+        self._past |= {it.item.key: (it.heard, it.failures, it.cuts) for it in gone}
         for key in list(self._past)[:-_MOST_REMEMBERED]:
             del self._past[key]
 

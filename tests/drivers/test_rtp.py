@@ -287,3 +287,13 @@ async def test_the_emulator_flags_a_burst():
     for head in islice(rtp_packets.fresh_headers(ULAW), 20):
         horn.receive(head + ULAW.silence, 0)
     assert "faster than real time" in horn.complaints[0]
+
+
+async def test_many_horns_are_probed_less_often_each():
+    links = Links()
+    horns = [build("rtp", "rtp://127.0.0.1:5004", links, probe=80) for _horn in range(500)]
+    assert horns[0].watch_interval == 2
+    for horn in horns[1:]:
+        await horn.close()
+    assert horns[0].watch_interval == 0.5
+    assert build("rtp", "rtp://127.0.0.1:5004", links, trust="yes").watch_interval is None
