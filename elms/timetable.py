@@ -32,10 +32,11 @@ def wish_of(
     alert = record.alert
     start, end = period_of(alert, tmp_offset)
     spans = merged([(start - SETBACK if record.started else start, end)])
-    days = midnight_before(now) - DAY, midnight_before(now) + HORIZON
     if alert.daily_hours:
+        days = _days_around(now)
         spans = without(_within(spans, days), without((days,), _laid_out(alert.daily_hours, days)))
     if quiet_hours and device_type is DeviceType.SPEAKER and alert.priority <= 0:
+        days = _days_around(now)
         spans = without(_within(spans, days), _laid_out(quiet_hours, days))
     item = Item(
         key=record.key,
@@ -64,6 +65,11 @@ def arbitrate(wishes: Iterable[Entry], now: float) -> tuple[Entry, ...]:
         granted += (entry for entry in tier if entry.spans)
         taken.append((item, merged(span for entry in tier for span in entry.spans)))
     return tuple(granted)
+
+
+def _days_around(now: float) -> Span:
+    midnight = midnight_before(now)
+    return midnight - DAY, midnight + HORIZON
 
 
 def _tier_of(entry: Entry) -> tuple[tuple[bool, int], bool]:

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import accumulate, chain
 
 from elms.faults import Faults
 from elms.model.alert import AlertKey, Record, State
@@ -13,6 +14,11 @@ from elms.model.times import DAY, DailyHours, midnight_before
 from elms.targeting import Ids, Targeting
 from elms.timetable import arbitrate, period_of, wish_of
 
+# In all the playlists of one type of device. Thousands of wide alerts, on devices that thousands
+# of others tell apart, would otherwise make millions, and a new warning would wait for them.
+MOST_ENTRIES = 25_000
+LEAST_PER_PLAYLIST = 20
+
 
 @dataclass(frozen=True)
 class Plan:
@@ -22,6 +28,8 @@ class Plan:
     ended: list[AlertKey]
     # The plan holds until then, unless an alert or a device changes.
     good_until: float
+    # The first alert that had no room, of each playlist that was cut short.
+    left_out: frozenset[AlertKey] = frozenset()
 
 
 def plan(
@@ -43,6 +51,7 @@ def plan(
     live = {each.key: each for each in records if each.state is State.LIVE}
     playlists: list[Playlist] = []
     audiences: list[Audience] = []
+    left_out: set[AlertKey] = set()
     for device_type in DeviceType.LED, DeviceType.SPEAKER:
         meant = {
             each.key: targeting.audience(each.alert, device_type)
@@ -54,7 +63,8 @@ def plan(
             if ids and key in live and key not in ended:
                 with faults.guard(key.id):
                     wishes[key] = wish_of(live[key], device_type, quiet_hours, tmp_offset, now)
-        lists = _playlists(device_type, wishes, meant, now)
+        lists, without_room = _playlists(device_type, wishes, meant, now)
+        left_out |= without_room
         due = _first_plays(lists)
         playlists += lists
         audiences += (
@@ -64,7 +74,8 @@ def plan(
     going = [each for each in records if each.key not in ended]
     edges = [edge for each in going for edge in periods[each.key] if edge > now]
     started = [each.key for each in going if not each.started and periods[each.key][0] <= now]
-    return Plan(playlists, audiences, started, sorted(ended), min([_tomorrow(now), *edges]))
+    good_until = min([_tomorrow(now), *edges])
+    return Plan(playlists, audiences, started, sorted(ended), good_until, frozenset(left_out))
 
 
 def _playlists(
@@ -72,18 +83,37 @@ def _playlists(
     wishes: Mapping[AlertKey, Entry],
     meant: Mapping[AlertKey, Ids],
     now: float,
-) -> list[Playlist]:
-    """Devices that end up with the same entries share one."""
-    sharing: dict[tuple[Entry, ...], list[str]] = defaultdict(list)
-    in_order = list(wishes.values())
+) -> tuple[list[Playlist], set[AlertKey]]:
+    """Devices that end up with the same entries share one. Also gives what had no room."""
+    age = {key: number for number, key in enumerate(wishes)}
+    by_claim = sorted(wishes.values(), key=lambda wish: _claim(wish, now))[::-1]
     numbers: dict[Ids, list[int]] = defaultdict(list)
-    for number, key in enumerate(wishes):
-        numbers[meant[key]].append(number)
-    for audiences, device_ids in _alike(numbers).items():
-        theirs = (in_order[it] for it in sorted(it for ids in audiences for it in numbers[ids]))
+    for number, wish in enumerate(by_claim):
+        numbers[meant[wish.item.key]].append(number)
+    groups = _alike(numbers)
+    most = _room((len(numbers[ids]) for audiences in groups for ids in audiences), len(groups))
+    sharing: dict[tuple[Entry, ...], list[str]] = defaultdict(list)
+    left_out: set[int] = set()
+    for audiences, device_ids in groups.items():
+        claims = sorted(chain.from_iterable(numbers[ids][: most + 1] for ids in audiences))
+        left_out.update(claims[most : most + 1])
+        theirs = sorted((by_claim[it] for it in claims[:most]), key=lambda it: age[it.item.key])
         if entries := arbitrate(theirs, now):
             sharing[entries] += device_ids
-    return [Playlist(device_type, tuple(sorted(ids)), entries) for entries, ids in sharing.items()]
+    lists = [Playlist(device_type, tuple(sorted(ids)), entries) for entries, ids in sharing.items()]
+    return lists, {by_claim[number].item.key for number in left_out}
+
+
+def _claim(wish: Entry, now: float) -> tuple[bool, tuple[tuple[bool, int], int]]:
+    """To a place in a playlist that is too long. Among equals the newest has it."""
+    return any(start <= now < end for start, end in wish.spans), wish.item.precedence
+
+
+def _room(wanted: Iterable[int], playlists: int) -> int:
+    """How many entries each playlist may have."""
+    if any(total > MOST_ENTRIES for total in accumulate(wanted)):
+        return max(LEAST_PER_PLAYLIST, MOST_ENTRIES // playlists)
+    return MOST_ENTRIES
 
 
 def _alike(audiences: Iterable[Ids]) -> dict[frozenset[Ids], list[str]]:

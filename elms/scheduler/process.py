@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from datetime import UTC
+from gettext import gettext as _
 
 from apscheduler.schedulers.asyncio import AsyncIOScheduler
 from sqlalchemy import Connection
@@ -11,7 +12,7 @@ from elms.faults import Faults
 from elms.model.alert import Record
 from elms.model.role import Role
 from elms.model.times import in_beijing
-from elms.scheduler.plan import plan
+from elms.scheduler.plan import Plan, plan
 from elms.scheduler.saving import Saver
 from elms.site import Site, keep_doing
 from elms.store import alarms, alerts, devices, facts, recovery
@@ -71,7 +72,11 @@ class Scheduler:
         when = in_beijing(planned.good_until)
         self._timer.add_job(self._ring, "date", run_date=when, id="plan", replace_existing=True)
         self._targeting.keep_only([each.alert for each in records if each.alert and each.is_held])
-        self._alarms = {"planning": faults.message, "targeting": self._targeting.faults.message}
+        self._alarms = {
+            "planning": faults.message,
+            "targeting": self._targeting.faults.message,
+            "crowded": _crowding(planned),
+        }
         return is_saved
 
     async def _recover(self) -> None:
@@ -104,3 +109,8 @@ class Scheduler:
             self._fleet_version = fleet[0]
             self._targeting = Targeting(fleet[1], self._site.settings.playing)
         return basis, alerts.still_open(db)
+
+
+def _crowding(planned: Plan) -> str | None:
+    message = _("some devices have too many alerts: {id} and others wait until some end")
+    return message.format(id=min(planned.left_out).id) if planned.left_out else None

@@ -8,7 +8,7 @@ from typing import Any
 
 from sqlalchemy import Connection, Row, delete, select
 
-from elms.model.device import Device, DeviceType
+from elms.model.device import GATEWAY_OPTIONS, Device, DeviceType
 from elms.model.role import Role
 from elms.store import alerts, facts, tallies
 from elms.store.database import wake
@@ -17,9 +17,8 @@ from elms.store.tables import deliveries, devices
 from elms.store.unreadable import ERRORS, Decoder, NotStorable, number_or_none, text
 
 # Options, with the properties that raise an error for a wrong value.
-_READ_BY_EVERY_PROCESS = {"test": "takes_part_in_drills"} | {
-    name: name for name in ("threshold", "amplifier", "zone")
-}
+_PROPERTIES = {name: name for name in GATEWAY_OPTIONS}
+_PROPERTIES |= {"test": "takes_part_in_drills", "poll": "poll_interval"}
 
 
 def every(db: Connection) -> list[Device]:
@@ -109,8 +108,8 @@ def _checked(device: Device) -> Device:
 
 def _check_option(device: Device, name: str, value: object) -> None:
     text(value)
-    if name in _READ_BY_EVERY_PROCESS:
-        getattr(device, _READ_BY_EVERY_PROCESS[name])
+    if name in _PROPERTIES:
+        getattr(device, _PROPERTIES[name])
 
 
 def _usable_part(row: Row[Any], _reason: str) -> Device | None:
@@ -121,6 +120,8 @@ def _usable_part(row: Row[Any], _reason: str) -> Device | None:
             with suppress(*ERRORS):
                 _check_option(device, name, value)
                 options[name] = value
+        if "lift" in device.options:
+            options.setdefault("lift", "no")  # with none, a spare board's channel 1 is a lift's
         return _checked(replace(device, options=options))
     return None
 

@@ -248,3 +248,14 @@ def test_the_catalogue_is_whole():
     for template in files("elms.console").joinpath("templates").iterdir():
         wanted.update(re.findall(r"'([a-z]+\.\w+)'(?! ~)", template.read_text("utf-8")))
     assert {key for key in wanted if not key.endswith(".html")} <= chinese.keys()
+
+
+def test_a_foreign_source_and_an_unreadable_alert_are_shown(stage):
+    stage.publish("flood", source="flood-office")
+    stage.publish("bad")
+    with stage.site.store.writing() as db:
+        db.exec_driver_sql("UPDATE alerts SET alert = '{}' WHERE id = 'bad'")
+    client = stage.client("wang")
+    for path in "/", "/alert?id=bad", "/history":
+        assert "This alert cannot be read" in client.get(path).text
+    assert "预警flood" in client.get("/alert?id=flood").text

@@ -8,6 +8,7 @@ from elms.config.sections import PlayingSettings
 from elms.model.alert import (
     GENERAL,
     Control,
+    Level,
     NotHeld,
     Source,
     State,
@@ -181,3 +182,17 @@ class TableB6(RuleBasedStateMachine):
 
 TestTableB6 = TableB6.TestCase
 TestTableB6.settings = settings(max_examples=150, stateful_step_count=25)
+
+
+def test_an_overfull_plan_keeps_what_matters_most_now(monkeypatch):
+    monkeypatch.setattr("elms.scheduler.plan.MOST_ENTRIES", 4)
+    monkeypatch.setattr("elms.scheduler.plan.LEAST_PER_PLAYLIST", 1)
+    made = planned(
+        an_alert("orange", level=Level.ORANGE),
+        an_alert("old"),
+        an_alert("new"),
+        an_alert("later", ["420922100"], priority=2, starts_at=NOON + 600),
+    )
+    assert playing(made, SCREEN) == playing(made, FAR_SCREEN) == ["orange", "new"]
+    assert playing(made, HORN) == ["orange", "old", "new"]
+    assert {key.id for key in made.left_out} == {"old"}

@@ -118,6 +118,7 @@ async def test_a_bad_alert_is_mended_by_sending_it_again(tmp_path):
         ("type = 'lamp'", False),
         ("options = '{'", False),
         ("lon = 'east'", False),
+        ("options = json_set(options, '$.poll', 'often')", True),
         ("options = json_set(options, '$.test', 'maybe')", True),
     ],
 )
