@@ -5,6 +5,7 @@ import pytest
 from elms.model.alert import GENERAL, Level, Status
 from elms.model.area import Area
 from elms.operations.quick_reports import take
+from elms.sms import news
 from elms.store import alarms, contacts
 from tests.support.phones import PHONE, Phones
 from tests.support.reir import reir
@@ -189,3 +190,20 @@ async def test_a_flapping_alarm_is_one_text_and_its_end_another(tmp_path):
         await put(f"fight:{number}", f"fight {number}")
     assert len(phones.got()) == 3
     assert not phones.got(2)
+
+
+async def test_an_alert_that_cannot_be_texted_holds_up_no_other(tmp_path, monkeypatch):
+    real = news.fitted
+    monkeypatch.setattr(
+        news, "fitted", lambda text, *rest: 1 / 0 if "bad" in text else real(text, *rest)
+    )
+    phones = Phones(tmp_path)
+    phones.publish("bad", priority=2)
+    phones.publish(source="flood-office")
+    async with phones.texting():
+        await asyncio.sleep(30)
+        assert phones.who_got("预警a") == [1]
+        assert "bad (division by zero)" in phones.alarms()["texting"]
+        phones.order("revoke", "bad")
+        await asyncio.sleep(5)
+        assert "texting" not in phones.alarms()

@@ -1,4 +1,6 @@
-from elms.model.alert import AlertKey
+from dataclasses import replace
+
+from elms.model.alert import AlertKey, Level
 from elms.model.playlist import Item
 from elms.model.recording import Clause, Recording
 from elms.speech.jobs import OVERDUE, Job, next_job
@@ -44,3 +46,10 @@ def test_a_village_that_has_waited_too_long_gets_the_fastest_voice():
     next_job(jobs, [[low], [high]], 0).made(60, 1)
     job = next_job(jobs, [[low], [high]], OVERDUE + 1)
     assert (job.item, job.hurried, jobs[high].hurried) == (low, True, False)
+
+
+def test_the_higher_level_of_one_loop_is_made_first():
+    jobs, older, newer = jobs_for(older=0, newer=0)
+    yellow = replace(newer, level=Level.YELLOW)
+    jobs[yellow] = replace(jobs.pop(newer), item=yellow)
+    assert next_job(jobs, [[older, yellow]], 0).item is yellow

@@ -4,6 +4,7 @@ from asyncio import sleep
 import pytest
 
 from elms.config import Settings
+from elms.speech import process
 from elms.store import facts, recordings, tables
 from tests.support.county import County
 from tests.support.ear import add_ear
@@ -114,3 +115,25 @@ async def test_the_cache_is_trimmed_of_all_but_what_is_in_force(tmp_path, monkey
         sizes = {it.name: it.stat().st_size for it in county.site.settings.audio_folder.iterdir()}
         assert sum(sizes.values()) <= 2**20
         assert sizes.keys() >= set(made(county)[0].files)
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "alarm"),
+    [(chain.VoiceChain, "say", "speech"), (process, "words_for", "speech-text")],
+)
+async def test_a_text_that_causes_an_error_silences_no_other(
+    tmp_path, monkeypatch, owner, name, alarm
+):
+    real = getattr(owner, name)
+    monkeypatch.setattr(owner, name, lambda *it: 1 / 0 if "大风。" in it else real(*it))
+    county = County(tmp_path)
+    add_ear(county, monkeypatch, 1)
+    async with county.running("speech"):
+        county.publish("bad", text="大风。")
+        county.publish(text="暴雨。")
+        await sleep(1)
+        assert [each.words for each in made(county) if each.files] == ["暴雨。"]
+        assert "bad" in county.alarms()[alarm]
+        county.order("revoke", "bad")
+        await sleep(1)
+        assert alarm not in county.alarms()
