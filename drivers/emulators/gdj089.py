@@ -266,7 +266,15 @@ class Gdj089Terminal(Caller, Recorder):
 def _crc(data: bytes) -> int:
     register = 0xFFFF_FFFF
     for byte in data:
-        register ^= byte << 24
-        for _bit in range(8):
-            register = register << 1 ^ 0x1_04C1_1DB7 * (register >> 31)
+        register = register << 8 & 0xFFFF_FFFF ^ _CRC_STEPS[register >> 24 ^ byte]
     return register
+
+
+def _crc_step(byte: int) -> int:
+    register = byte << 24
+    for _bit in range(8):
+        register = register << 1 ^ 0x1_04C1_1DB7 * (register >> 31)
+    return register
+
+
+_CRC_STEPS = [_crc_step(byte) for byte in range(256)]

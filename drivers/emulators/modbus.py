@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Literal
 
 from drivers.emulators.base import Emulator, Send
+from drivers.emulators.crc import crc16
 from drivers.wiring import Options
 
 ILLEGAL_FUNCTION, ILLEGAL_ADDRESS, ILLEGAL_VALUE = 1, 2, 3
@@ -108,9 +109,4 @@ class ModbusServer(Emulator):
 
 
 def _crc(data: bytes) -> bytes:
-    register = 0xFFFF
-    for byte in data:
-        register ^= byte
-        for _bit in range(8):
-            register = register >> 1 ^ 0xA001 * (register & 1)
-    return register.to_bytes(2, "little")
+    return crc16(data, 0xFFFF)

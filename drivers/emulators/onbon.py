@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from drivers.emulators.base import Emulator, Send
+from drivers.emulators.crc import crc16
 from drivers.wiring import Options
 
 BROADCAST, ANY_CARD = 0xFFFF, 0xFFFE
@@ -173,12 +174,7 @@ def _nack(error: int) -> bytes:
 
 
 def _checksum(data: bytes) -> bytes:
-    register = 0
-    for byte in data:
-        register ^= byte
-        for _bit in range(8):
-            register = register >> 1 ^ 0xA001 * (register & 1)
-    return struct.pack("<H", register)
+    return crc16(data, 0)
 
 
 def _escape(data: bytes) -> bytes:

@@ -1,0 +1,88 @@
+"""The real database, with wake-ups in memory, and without the cost of reading the same again."""
+
+from collections import defaultdict
+from contextlib import contextmanager
+
+from sqlalchemy import event, select
+
+from elms.store import (
+    Store,
+    alarms,
+    alerts,
+    database,
+    errands,
+    facts,
+    latches,
+    outbox,
+    playlists,
+    tables,
+    tallies,
+    unreadable,
+)
+from elms.store.wake import Bell
+
+# What the processes ask every second or two. Each answer holds until its table is written.
+_REMEMBERED = (
+    (facts.Fact, "get", tables.facts, lambda fact, _db: fact.name),
+    (alarms, "raised", tables.alarms, lambda _db: ()),
+    (unreadable, "alarmed", tables.alarms, lambda _db, table: table),
+    (alerts, "get_many", tables.alerts, lambda _db, ids: tuple(ids)),
+    (errands, "every", tables.errands, lambda _db: ()),
+    (latches, "every", latches.latches, lambda _db: ()),
+    (playlists, "current", tables.playlists, lambda _db, _known=None, kind=None: kind),
+)
+# These depend on the time too, but find nothing unless the query given with each does.
+_OFTEN_EMPTY = (
+    (outbox, "next_parcel", tables.outbox, select(tables.outbox.c.id), None),
+    (
+        tallies,
+        "pending",
+        tables.tallies,
+        select(tables.tallies.c.total).where(tables.tallies.c.pending),
+        [],
+    ),
+)
+
+
+class QuickStore(Store):
+    """All processes share one thread, so a read needs no transaction of its own."""
+
+    def __init__(self, data):
+        super().__init__(data)
+        self._db = self._engine.connect()
+        self._db.info["alarms"] = self._alarms
+        self._bells, self._answers = {}, defaultdict(dict)
+        event.listen(self._engine, "after_execute", self._forget)
+        database.ring = lambda pipe: pipe in self._bells and self._bells[pipe].ring()
+        for owner, name, *details in _REMEMBERED:
+            setattr(owner, name, self._remembering(getattr(owner, name), *details))
+        for owner, name, *details in _OFTEN_EMPTY:
+            setattr(owner, name, self._unless_empty(getattr(owner, name), *details))
+
+    def bell(self, role):
+        self._bells[self._pipe(role)] = bell = Bell()
+        return bell
+
+    @contextmanager
+    def reading(self):
+        yield self._db
+
+    def _forget(self, _db, statement, *_details):
+        if getattr(statement, "is_dml", False):
+            self._answers[statement.table].clear()
+
+    def _remembering(self, query, table, key_of):
+        answers = self._answers[table]
+
+        def remembered(*arguments):
+            if not any(each is self._db for each in arguments[:2]):
+                return query(*arguments)
+            if (key := (query, key_of(*arguments))) not in answers:
+                answers[key] = query(*arguments)
+            return answers[key]
+
+        return remembered
+
+    def _unless_empty(self, query, table, rows, nothing):
+        has_rows = self._remembering(lambda db: db.execute(rows).first(), table, lambda _db: ())
+        return lambda db, *arguments: query(db, *arguments) if has_rows(db) else nothing
