@@ -66,8 +66,6 @@ class ChipSpeaker(Speaker):
         self._answers_owed = 0
         self._sent_until = float("-inf")
         self._round_trip = 0.0
-        # An earlier run may have left it with a text.
-        self.sounds_until = monotonic() + _longest(options.piece)
 
     async def play(self, announcement: Announcement) -> None:
         self._stopped = False
@@ -81,6 +79,8 @@ class ChipSpeaker(Speaker):
             await self._say(self.model.speak(piece, self._volume), shortest)
 
     async def stop(self) -> None:
+        if self.sounds_until is None:  # an earlier run may have left it with a text
+            self.sounds_until = monotonic() + _longest(self._options.piece)
         self._stopped = True
         await self._silence()
 

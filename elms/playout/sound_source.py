@@ -82,7 +82,7 @@ class SoundSource:
         if not self._may_be_sounding():
             self._off_air()
             return
-        if self.driver.sounds_until != self._sounded_until:
+        if self._listeners and self.driver.sounds_until != self._sounded_until:
             self._put_on_air()  # it was sent a text, and only its answer may have been lost
         self._failed_stops += 1
         self.stop_due_at = monotonic() + back_off(self._failed_stops, URGENT_RETRY)
