@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from sqlalchemy import Connection
 
 from elms.config import Settings
+from elms.faults import Faults
 from elms.formats.qxt625.codes import InfoType
 from elms.formats.qxt625.writing import delivery_bag
 from elms.model.alert import Alert, AlertKey, Source
@@ -40,23 +41,36 @@ def _is_ripe(db: Connection, tally: Tally, now: float) -> bool:
     return count.settled == count.total
 
 
-def report(db: Connection, audiences: Iterable[Audience], settings: Settings, now: float) -> None:
+def report(
+    db: Connection,
+    audiences: Iterable[Audience],
+    settings: Settings,
+    now: float,
+    faults: Faults | None = None,
+) -> None:
     """Counts again under the write lock, so that no delivery slips between count and mark."""
-    results = Results(db, settings)
+    results, faults = Results(db, settings), faults or Faults()
     for tally in filter(None, (tallies.get(db, each) for each in audiences)):
-        audience, count = tally.audience, deliveries.count(db, tally.audience)
+        # Marked first: one that cannot be reported is tried again when its count changes.
+        count = deliveries.count(db, tally.audience)
         if tally.reported == (count.total, count.confirmed):
-            tallies.mark_unchanged(db, audience)
+            tallies.mark_unchanged(db, tally.audience)
             continue
-        tallies.mark_reported(db, audience, count, now)
-        record = alerts.get(db, audience.key.id)
-        if not (record and record.alert and record.key == audience.key):
-            continue
-        if shared := copies.of_alert(db, record.id):
-            for copy in shared:
-                _tell_route(results, copy, audience.device_type)
-        elif settings.platform and record.alert.source is Source.PLATFORM:
-            outbox.put(db, [_report(db, record.alert, audience, count, settings)])
+        tallies.mark_reported(db, tally.audience, count, now)
+        with faults.attempt(tally.audience.key.id):
+            _tell(results, tally.audience, count)
+
+
+def _tell(results: Results, audience: Audience, count: Count) -> None:
+    db, settings = results.db, results.settings
+    record = alerts.get(db, audience.key.id)
+    if not (record and record.alert and record.key == audience.key):
+        return
+    if shared := copies.of_alert(db, record.id):
+        for copy in shared:
+            _tell_route(results, copy, audience.device_type)
+    elif settings.platform and record.alert.source is Source.PLATFORM:
+        outbox.put(db, [_report(db, record.alert, audience, count, settings)])
 
 
 def _tell_route(results: Results, copy: Copy, device_type: DeviceType) -> None:

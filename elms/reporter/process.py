@@ -6,6 +6,7 @@ from contextlib import suppress
 from functools import partial
 
 from drivers.clock import monotonic
+from elms.faults import Faults
 from elms.model.role import Role
 from elms.model.times import DAY
 from elms.reporter import counts, watch
@@ -13,7 +14,7 @@ from elms.reporter.outcome.watchdog import Watchdog
 from elms.reporter.status import StatusReporter
 from elms.reporter.webhook import Webhook
 from elms.site import Site, keep_doing
-from elms.store import StoreError, pruning
+from elms.store import StoreError, alerts, pruning
 from elms.store.statements import in_batches
 
 # While a warning is going out, the processor is better spent on that than on counting.
@@ -34,19 +35,23 @@ async def serve(site: Site) -> None:
             if webhook:
                 tasks.create_task(_every(1, webhook.step))
             with site.store.bell(Role.REPORTER) as bell:
-                await keep_doing(partial(_report, site, StatusReporter(site.store)), bell)
+                await keep_doing(partial(_report, site, StatusReporter(site.store), Faults()), bell)
     finally:
         if webhook:  # playout may just have said what it could not switch off
             with suppress(StoreError, TimeoutError):
                 await asyncio.wait_for(webhook.step(), _LAST_WORDS)
 
 
-async def _report(site: Site, status: StatusReporter) -> None:
+async def _report(site: Site, status: StatusReporter, faults: Faults) -> None:
     await asyncio.sleep(_BREATHER)
     for part in in_batches(await site.store.read(counts.ripe, site.clock()), _COUNTS_PER_COMMIT):
-        await site.store.write(counts.report, part, site.settings, site.clock())
+        await site.store.write(counts.report, part, site.settings, site.clock(), faults)
+    await site.alarm("counting", faults.message)
+    if faults.message:
+        faults.keep_only({each.id for each in await site.store.read(alerts.still_open)})
     if site.settings.platform:
         await status.step(monotonic())
+        await site.alarm("status-reports", status.faults.message)
 
 
 async def _prune(site: Site) -> None:

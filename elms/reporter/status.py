@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from elms.faults import Faults
 from elms.formats.qxt625.codes import DEVICE_TYPES, InfoType
 from elms.formats.qxt625.writing import status_bag
 from elms.model.alert import AlertKey
@@ -34,6 +35,7 @@ class StatusReporter:
 
     def __init__(self, store: Store) -> None:
         self._store = store
+        self.faults = Faults()
         self._devices: list[Device] = []
         self._fleet_version: int | None = None
         self._versions: tuple[int, int] | None = None
@@ -52,7 +54,8 @@ class StatusReporter:
         news = self._news(await self._store.read(self._states), now)
         # In parts, so that no warning waits for the write lock behind a province's status.
         for part in in_batches(news, outbox.MOST_BAGS):
-            await self._store.write(outbox.put, await self._store.read(_reports, part))
+            reports = await self._store.read(_reports, part, self.faults)
+            await self._store.write(outbox.put, reports)
             self._told |= {each.device.id: each for each in part}
         self._versions, self._rests_until = versions, now + (SPACING if news else 0)
 
@@ -60,6 +63,7 @@ class StatusReporter:
         if fleet := devices.newer_than(db, self._fleet_version):
             self._fleet_version = fleet[0]
             self._devices = [device for device in fleet[1] if device.type in DEVICE_TYPES]
+            self.faults.keep_only({device.id for device in self._devices})
         return health.every(db)
 
     def _news(self, states: Mapping[str, Health], now: float) -> list[_Told]:
@@ -81,15 +85,12 @@ def _versions(db: Connection) -> tuple[int, tuple[int, int]]:
     return facts.FULL_REPORTS.get(db), versions
 
 
-def _reports(db: Connection, states: Sequence[_Told]) -> list[Report]:
+def _reports(db: Connection, states: Sequence[_Told], faults: Faults) -> list[Report]:
     records = alerts.get_many(db, {key.id for each in states for key in each.playing})
     known = {it.key: it.alert for it in copies.as_tmp_knows(db, records.values()) if it.alert}
-    return [
-        Report(
-            f"status {device.id}",
-            InfoType.STATUS_REPORT,
-            "status",
-            status_bag(device, status, [known[key] for key in playing if key in known]),
-        )
-        for device, status, playing in states
-    ]
+    reports = []
+    for device, status, playing in states:
+        with faults.attempt(device.id):
+            bag = status_bag(device, status, [known[key] for key in playing if key in known])
+            reports.append(Report(f"status {device.id}", InfoType.STATUS_REPORT, "status", bag))
+    return reports

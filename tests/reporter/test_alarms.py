@@ -5,6 +5,7 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
+from elms.formats.qxt625 import writing
 from tests.support.county import County
 
 
@@ -73,3 +74,21 @@ async def test_a_webhook_that_fails_is_tried_again_and_never_named(tmp_path, hoo
     assert hook.taken == [("link-down", "raised", "down")]
     assert caplog.text.count("does not take alarms") == 1
     assert "TOKEN" not in caplog.text + repr(county.site.settings)
+
+
+async def test_a_report_that_cannot_be_written_costs_only_itself(tmp_path, monkeypatch):
+    def delivery_bag(alert, *more):
+        assert alert.id != "bad"
+        return writing.delivery_bag(alert, *more)
+
+    monkeypatch.setattr("elms.reporter.counts.delivery_bag", delivery_bag)
+    county = County(tmp_path)
+    _placed, unplaced = county.add(), county.add(lon=None, lat=None)
+    async with county.running("reporter"):
+        county.publish("bad")
+        county.publish("good")
+        await sleep(15)
+        assert {bag.findtext("alertId") for bag in county.take_reports("32010")} == {"good"}
+        assert len(county.take_reports("32020")) == 1
+        assert "bad (" in county.alarms()["counting"]
+        assert unplaced.device.id in county.alarms()["status-reports"]
