@@ -49,6 +49,7 @@ def wish_of(
         display_seconds=alert.display_seconds,
         audio_urls=alert.audio_urls if device_type is DeviceType.SPEAKER else (),
         quake=alert.quake,
+        received_at=record.received_at,
     )
     return Entry(item, spans)
 

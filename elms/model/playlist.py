@@ -26,6 +26,8 @@ class Item:
     audio_urls: tuple[str, ...] = ()
     # An earthquake to count down to, before the text. It may change under the same key.
     quake: Estimate | None = None
+    # When these words first came, under this id or an earlier one.
+    received_at: float = 0
 
     @property
     def rank(self) -> tuple[bool, int]:

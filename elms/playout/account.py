@@ -6,15 +6,15 @@ from dataclasses import replace
 
 from drivers.errors import DeviceError, LinkDown, NoAnswer, SwitchedOff, Unverified
 from elms.model.activity import Activity
-from elms.model.alert import GENERAL, AlertKey
+from elms.model.alert import AlertKey
 from elms.model.delivery import Delivery, Health
 from elms.model.device import DeviceStatus
 from elms.model.playlist import Item
+from elms.playout.continuations import Continuations
 from elms.playout.journal import Journal
 
 log = logging.getLogger(__name__)
 
-_LOWEST_RANK = False, GENERAL - 1
 _STATUSES = {
     LinkDown: DeviceStatus.OFFLINE,
     NoAnswer: DeviceStatus.NO_ANSWER,
@@ -51,8 +51,9 @@ class Account:
         self._items: tuple[Item, ...] = ()
         # Has a key for each alert in the device's loop, in order.
         self._deliveries: dict[AlertKey, Delivery | None] = {}
-        # What it had made of the alerts that now wait behind a higher priority, with their ranks.
-        self._displaced: dict[AlertKey, tuple[tuple[bool, int], Delivery]] = {}
+        # What it had made of the alerts that now wait behind a higher priority.
+        self._displaced: dict[AlertKey, tuple[Item | None, Delivery]] = {}
+        self._continuations = Continuations()
         self._begun: set[AlertKey] = set()
         self._device = activity.device if activity else None
         self._changed_at = activity.changed_at if activity else 0
@@ -60,16 +61,32 @@ class Account:
         self.channels: tuple[int, ...] = activity.channels if activity else ()
         self.when_idle: Callable[[], None] | None = None
 
+    def steady(self, items: tuple[Item, ...]) -> tuple[Item, ...]:
+        """The items as the player is to know them: an update keeps the key of what it continues."""
+        if not (items and self._items):
+            return items
+        known = [*self._items, *(item for item, _delivery in self._displaced.values() if item)]
+        items, moved_on = self._continuations.follow(items, known, self.playing)
+        for key in moved_on:
+            if delivery := self._deliveries.get(key):
+                self._journal.settled(self._as_stored(delivery))
+            self._journal.review(self)
+            self._journal.review_activity(self)
+        return items
+
     def expect(self, items: Iterable[Item], earlier: Iterable[Delivery] = ()) -> None:
         """`items` are the device's loop from now on, the highest rank first."""
-        ranks, self._items = {item.key: item.rank for item in self._items}, tuple(items)
-        known = {each.key: (_LOWEST_RANK, each) for each in earlier} | self._displaced
-        known |= {key: (ranks[key], each) for key, each in self._deliveries.items() if each}
+        known = {each.key: (None, each) for each in earlier} | self._displaced
+        known |= {it.key: (it, had) for it in self._items if (had := self._deliveries[it.key])}
+        self._items = tuple(items)
         self._deliveries = {
             item.key: known.pop(item.key)[1] if item.key in known else None for item in self._items
         }
-        top = self._items[0].rank if self._items else _LOWEST_RANK
-        self._displaced = {key: each for key, each in known.items() if each[0] < top}
+        self._displaced = {
+            key: (item, delivery)
+            for key, (item, delivery) in known.items()
+            if self._items and (item is None or item.rank < self._items[0].rank)
+        }
         self._begun.intersection_update(self._deliveries)
         if self.is_listed:
             self._journal.review(self)
@@ -77,8 +94,12 @@ class Account:
 
     def deliveries(self) -> list[Delivery]:
         """All that it remembers, for a player that takes over the same controller."""
-        displaced = (delivery for _rank, delivery in self._displaced.values())
-        return [*filter(None, self._deliveries.values()), *displaced]
+        displaced = (delivery for _item, delivery in self._displaced.values())
+        return [self._as_stored(it) for it in (*self._deliveries.values(), *displaced) if it]
+
+    def _as_stored(self, delivery: Delivery) -> Delivery:
+        key = self._continuations.latest(delivery.key)
+        return delivery if key is delivery.key else replace(delivery, key=key)
 
     def has_confirmed(self, key: AlertKey) -> bool:
         delivery = self._deliveries.get(key)
@@ -106,9 +127,11 @@ class Account:
         if self._device is None:
             return None
         owed = [key for key in self._deliveries if not self.has_confirmed(key)]
-        begun = tuple(key for key in owed if key in self._begun)
-        queued = tuple(key for key in owed if key not in self._begun)
-        return Activity(self._device, self._changed_at, self.playing, self.channels, begun, queued)
+        latest = self._continuations.all_latest
+        begun = latest(key for key in owed if key in self._begun)
+        queued = latest(key for key in owed if key not in self._begun)
+        playing = latest(self.playing)
+        return Activity(self._device, self._changed_at, playing, self.channels, begun, queued)
 
     def _activity_changed(self) -> None:
         self._changed_at = self._journal.clock()
@@ -129,7 +152,7 @@ class Account:
         if plays is not None:
             after = replace(after, plays=plays, played_at=now)
         if after is not before and after != before:
-            self._journal.settled(after)
+            self._journal.settled(self._as_stored(after))
             self._journal.review(self)
             self._journal.review_activity(self)
         if key in self._deliveries:
@@ -157,7 +180,7 @@ class Account:
         """Worked out only when the journal is ready for it, and no warning is on its way."""
         if (state := self._health) is None or state.status is not DeviceStatus.ONLINE:
             return state
-        playing = tuple(filter(self.has_confirmed, self._deliveries))
+        playing = self._continuations.all_latest(filter(self.has_confirmed, self._deliveries))
         return Health(self.device_id, state.status, state.since, state.trouble, playing)
 
     def _log(self, before: Health | None, error: Exception | None) -> None:

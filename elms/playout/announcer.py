@@ -55,6 +55,7 @@ class Announcer(Player):
         self._assignments = 0
         self.spoke_until = -math.inf
         self._sound = SoundSource(self._source)
+        self._sound.inherit([self._members[it.id] for it, _driver, its in members if its.playing])
         self._zones = Zones(self._members.values())
 
     def assign(

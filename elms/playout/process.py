@@ -168,7 +168,8 @@ class Playout:
         for playlist in self._playlists.values():
             due |= dict.fromkeys(playlist.device_ids, playlist.at(now))
         for device_id, player in self._roster.players.items():
-            player.assign(device_id, due.get(device_id, ()), earlier.get(device_id, ()))
+            items = self._roster.accounts[device_id].steady(due.get(device_id, ()))
+            player.assign(device_id, items, earlier.get(device_id, ()))
         changes = (playlist.next_change(now) for playlist in self._playlists.values())
         self._holds = now, min(changes, default=math.inf)
 

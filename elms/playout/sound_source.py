@@ -29,6 +29,11 @@ class SoundSource:
         # When a stop that failed is to be sent again. Otherwise one goes with each poll.
         self.stop_due_at = math.inf
 
+    def inherit(self, sounding: Sequence[Loudspeaker]) -> None:
+        """An earlier run left these on air, so the first stop is sent at once."""
+        if sounding:
+            self._on_air, self.stop_due_at = sounding, -math.inf
+
     def opening(self, key: AlertKey, listeners: Sequence[Loudspeaker]) -> None:
         """A play is about to be asked for."""
         self._key, self._listeners, self._owes_stop = key, listeners, True

@@ -8,8 +8,8 @@ import pytest
 from drivers.emulators.bus import Bus
 from drivers.errors import NoAnswer
 from drivers.registry import driver_class
-from elms.model.alert import Level
-from elms.store import activities, devices
+from elms.model.alert import Control, Level
+from elms.store import activities, alerts, devices
 from tests.support.county import County
 
 BUS = "serial:///dev/shared?baud=9600"
@@ -299,3 +299,39 @@ async def test_an_amplifier_that_a_stop_cannot_reach_is_an_alarm_and_goes_off_la
     assert relay.playing
     async with county.running():
         assert relay.playing == ""
+
+
+async def test_an_update_in_the_same_words_under_another_id_is_played_as_the_same(tmp_path):
+    def update(db, old_id, new_id):
+        old, now = alerts.get(db, old_id), county.clock()
+        alerts.control(db, old_id, Control.REVOKE, now, now, "test")
+        alerts.put(db, None, replace(old, id=new_id, alert=replace(old.alert, id=new_id)), now)
+
+    county = County(tmp_path)
+    screen, horn = county.add(), county.add("syn6658")
+    async with county.running("speech", "reporter"):
+        county.publish("0", text=TEXT)
+        for number in range(20):
+            await sleep(10)
+            county.write(update, str(number), str(number + 1))
+        await sleep(15)
+        assert (county.confirmed(screen, "20"), county.confirmed(horn, "20")) == (True, True)
+        assert (county.delivery(horn, "20").plays, county.alarms()) == (1, {})
+        county.order("revoke", "20")
+        await sleep(15)
+        assert (screen.playing, county.alarms()) == ("", {})
+
+
+async def test_a_loudspeaker_that_was_speaking_at_a_kill_is_known_to_be_silent_after_it(tmp_path):
+    county = County(tmp_path)
+    county.add("syn6658")
+    async with county.running("speech", "reporter"):
+        county.publish(text=TEXT)
+        await sleep(10)
+        stored = list(county.read(activities.every).values())
+        await county.stop("playout")
+        county.write(activities.save, stored)
+        county.order("revoke")
+        county.start("playout")
+        await sleep(15)
+        assert (county.read(activities.every), county.alarms()) == ({}, {})
