@@ -111,10 +111,16 @@ class Faults:
         self._tmp.send_damaged()
 
     def unreadable_row(self):
-        """As another release, or a new source of warnings, might write it."""
-        alert_id, moment = f"ROW{round(now())}Z", self._gateway.clock()
+        old, new = self._dice.choice([('"priority"', '"rank"'), ('"area":', "")])
+        self._timeline.append(Damaged(now(), self._store_alert(old, new), f"{old} is {new!r}"))
+
+    def unknown_source(self):
+        self._store_alert('"tmp"', '"hydrology"')
+
+    def _store_alert(self, old, new):
+        """For another county, and with a change to its JSON. Gives its id."""
+        alert_id, moment = f"ROW{now():.2f}Z", self._gateway.clock()
         alert = an_alert(alert_id, ["110101"], starts_at=moment, ends_at=moment + 86_400)
-        old, new = self._dice.choice([('"tmp"', '"hydrology"'), ('"priority"', '"rank')])
 
         def write(db):
             alerts.publish(db, alert, moment, moment, "storm")
@@ -122,7 +128,7 @@ class Faults:
             db.execute(row.values(alert=func.replace(tables.alerts.c.alert, old, new)))
 
         self._gateway.write(write)
-        self._timeline.append(Damaged(now(), alert_id, new))
+        return alert_id
 
     def add_screen(self):
         if spares := self._county.spares:

@@ -39,6 +39,7 @@ FAULTS = {
     Faults.clock_step: 1.5,
     Faults.damaged_packet: 2,
     Faults.unreadable_row: 1,
+    Faults.unknown_source: 0.5,
     Faults.add_screen: 3,
     Faults.remove_screens: 3,
     Faults.rewire_screen: 4,

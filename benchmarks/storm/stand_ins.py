@@ -1,6 +1,7 @@
 """What replaces the gateway's lowest I/O. `install` changes modules, so a night has its process."""
 
 import asyncio
+import gettext
 import itertools
 import json
 import time
@@ -26,6 +27,8 @@ _CODEC = Codec(0, sound.CHARACTER_SECONDS, 1600, sound.NO_WORD.encode("utf-16-le
 def install(clock, county, timeline):
     _set_clock(clock)
     _replace_sound(county)
+    # With no catalogue to find, each message would search the disk for one.
+    _replace(gettext, dgettext=lambda _domain, message: message)
     _replace(pool, SerialLink=_SerialPort)
     _replace(webhook, _send=lambda _url, body: timeline.append(_alarm(json.loads(body))))
     for kind in RelayPlayer, pacer.Stream:

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from contextlib import contextmanager
 
-from sqlalchemy import event, select
+from sqlalchemy import case, event, func, select
 
 from elms.store import (
     Store,
@@ -27,20 +27,20 @@ _REMEMBERED = (
     (alarms, "raised", tables.alarms, lambda _db: ()),
     (unreadable, "alarmed", tables.alarms, lambda _db, table: table),
     (alerts, "get_many", tables.alerts, lambda _db, ids: tuple(ids)),
+    (alerts, "get", tables.alerts, lambda _db, alert_id: alert_id),
     (errands, "every", tables.errands, lambda _db: ()),
     (latches, "every", latches.latches, lambda _db: ()),
     (playlists, "current", tables.playlists, lambda _db, _known=None, kind=None: kind),
 )
-# These depend on the time too, but find nothing unless the query given with each does.
+# These depend on the time too, but find nothing before the moment that each query gives.
+_TALLY = tables.tallies.c
+_IS_DUE_AT_ONCE = _TALLY.ended | (_TALLY.total == 0) | _TALLY.reported_at.is_not(None)
+_FIRST_TALLY = select(func.min(case((_IS_DUE_AT_ONCE, 0), else_=_TALLY.due_at))).where(
+    _TALLY.pending
+)
 _OFTEN_EMPTY = (
-    (outbox, "next_parcel", tables.outbox, select(tables.outbox.c.id), None),
-    (
-        tallies,
-        "pending",
-        tables.tallies,
-        select(tables.tallies.c.total).where(tables.tallies.c.pending),
-        [],
-    ),
+    (outbox, "next_parcel", tables.outbox, select(tables.outbox.c.id * 0), None),
+    (tallies, "pending", tables.tallies, _FIRST_TALLY, []),
 )
 
 
@@ -67,9 +67,16 @@ class QuickStore(Store):
     def reading(self):
         yield self._db
 
-    def _forget(self, _db, statement, *_details):
-        if getattr(statement, "is_dml", False):
-            self._answers[statement.table].clear()
+    def _forget(self, _db, statement, rows, row, *_details):
+        if not getattr(statement, "is_dml", False):
+            return
+        answers = self._answers[statement.table]
+        if statement.table is tables.facts and statement.is_insert and (rows or row):
+            names = {each["name"] for each in rows or [row]}
+            for key in [each for each in answers if each[1] in names]:
+                del answers[key]
+        else:
+            answers.clear()
 
     def _remembering(self, query, table, key_of):
         answers = self._answers[table]
@@ -83,6 +90,11 @@ class QuickStore(Store):
 
         return remembered
 
-    def _unless_empty(self, query, table, rows, nothing):
-        has_rows = self._remembering(lambda db: db.execute(rows).first(), table, lambda _db: ())
-        return lambda db, *arguments: query(db, *arguments) if has_rows(db) else nothing
+    def _unless_empty(self, query, table, first_moment, nothing):
+        first = self._remembering(lambda db: db.scalar(first_moment), table, lambda _db: ())
+
+        def unless_empty(db, now, *arguments):
+            is_empty = (moment := first(db)) is None or now < moment
+            return nothing if is_empty else query(db, now, *arguments)
+
+        return unless_empty
