@@ -48,12 +48,12 @@ def unbegun(case):
 
 
 def late(case):
-    """A device that could be reached was past its bound, whatever ailed the gateway."""
+    """A device that could be reached was past twice its bound, whatever ailed the gateway."""
     for entry in case.entries:
         outages = case.unreachable(entry.unit) | _blind(case)
         for wording, due in entry.due.items():
             played = case.audiences[entry.unit.name].first_whole(wording, readable=False)
-            for since, bound in playing.overdue(case, entry, wording, outages):
+            for since, bound in playing.overdue(case, entry, wording, outages, laps=2):
                 deadline = bound + _TELLING
                 is_owed = played > deadline and (due.surely - outages).covers(since, deadline)
                 alarmed = _naming(case, "undelivered", wording.alert_id)

@@ -24,7 +24,7 @@ def whole(case):
                 yield Finding("whole", since, deadline, what, (wording.alert_id, *entry.names))
 
 
-def overdue(case, entry, wording, outages):
+def overdue(case, entry, wording, outages, laps=1):
     """Each wait for a whole play that outlasted its bound, as its start and its deadline."""
     wholes = case.audiences[entry.unit.name].wholes(wording)
     rest = bounds.ROUNDS[wording.priority][1] if entry.unit.kind == SPEAKER else 0
@@ -34,7 +34,7 @@ def overdue(case, entry, wording, outages):
             if played := bisect_right(wholes, since):
                 deadline = bounds.whole_by(case, entry, wording, since + rest, laps=2)
             else:
-                deadline = bounds.whole_by(case, entry, wording, since)
+                deadline = bounds.whole_by(case, entry, wording, since, laps)
             if deadline >= end:
                 break
             if (in_time := bisect_right(wholes, deadline)) == played:
