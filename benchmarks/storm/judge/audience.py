@@ -57,7 +57,9 @@ class Audience:
             for each in part
             if each in self._marks
         ]
-        self.beginnings += [(output.at, it) for _place, _part, (it, at) in marked if at == 0]
+        # A board that is written in two frames shows half of the old text between them.
+        if output.until - output.at > 1:
+            self.beginnings += [(output.at, it) for _place, _part, (it, at) in marked if at == 0]
         pace = output.pace or max(len(output.parts[0]) / FASTEST_READER, 1)
         began = output.at
         while began < output.until - 1e-6:
