@@ -43,6 +43,8 @@ class Trial:
         self.county = County(folder, on_report=self.check_count, patience=1)
         self.harms, self.requests = random.Random(seed), random.Random(-seed)
         self.model, self.done, self.wrongs = Model(), Counter(), []
+        # By alert. A count names only the county.
+        self.areas = {}
         self.recoveries, self.frozen, self.played = [], set(), {}
         self.asking = None
 
@@ -133,7 +135,7 @@ class Trial:
         if not isinstance(count, Count):
             return
         self.done["count"] += 1
-        text, (area,) = text_of(int(count.alert_id)), count.areas
+        text, area = text_of(int(count.alert_id)), self.areas[count.alert_id]
         units = (it for it in self.county.units if it.device.type == count.device_type)
         meant = [it for it in units if it.device.areas[0].startswith(area)]
         reached = sum(text in has_played(unit.emulator) for unit in meant)
@@ -180,6 +182,7 @@ class Trial:
         number, ends = self.done["warning"], int(time.time()) + chance.choice([4, 8, 15, 600])
         it = Promise(text_of(number), chance.choice([COUNTY, *TOWNS]), chance.randrange(3), ends)
         self.model.ask(str(number), it)
+        self.areas[str(number)] = it.area
         details = {"areas": [it.area], "priority": it.priority, "ends": ends, "display_time": 1}
         return tmp.publish(alert_id=str(number), text=it.text, **details)
 

@@ -5,6 +5,7 @@ import json
 import signal
 import time
 
+from elms.reporter import counts
 from elms.sim.county import Spot
 from tests.cluster.rig import CHIP, HORN, HOSTS, SCREEN, Cluster, elms, signal_all
 from tests.support.postgres import Cable, Postgres
@@ -44,7 +45,11 @@ async def test_a_host_joins_unnoticed_and_takes_over_when_the_other_is_killed(tm
         screens[0].emulator.faults.silent = False
         await showing(LONG, *screens)
         await eventually(lambda: county.holder_of("reporter") == "b")
-        await eventually(lambda: getattr(tmp.counts.get(("second", "led")), "success", 0) >= 2)
+        # If the pinned screen had yet to reach its last screenful, the count waits for it.
+        await eventually(
+            lambda: getattr(tmp.counts.get(("second", "led")), "success", 0) >= 2,
+            timeout=2 * counts.PATIENCE,
+        )
         await county.delivered("second", speaker=3)
         assert [len(it.emulator.history) for it in (chips[1], horn)] == [2, 2]
         assert (tmp.logins, tmp.failed_logins) == (2, 0)

@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import asynccontextmanager
+from unittest.mock import patch
 
 from lxml import etree
 from sqlalchemy import select
@@ -10,6 +11,7 @@ from drivers.emulators.bus import Bus
 from drivers.registry import driver_class, emulator_class
 from elms.model.alert import Control
 from elms.playout import process as playout
+from elms.playout import roster
 from elms.reporter import process as reporter
 from elms.scheduler import process as scheduler
 from elms.speech import process as speech
@@ -65,7 +67,8 @@ class County:
         silences = [each.faults.silent for each in emulators]
         for each in emulators:
             each.faults.silent = True
-        await self.stop("playout")
+        with patch.object(roster, "_LAST_CHANCE", 0):
+            await self.stop("playout")
         for each, silent in zip(emulators, silences, strict=True):
             each.faults.silent = silent
 
