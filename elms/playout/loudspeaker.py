@@ -63,14 +63,12 @@ class Loudspeaker:
             self._play_error = None
 
     def began(self, key: AlertKey) -> None:
-        """The sound has started. It has begun here unless we know better."""
-        is_watched = self.driver.watch_interval is not None
-        self._watch = PlayWatch(self.driver, lambda: self._begin(key)) if is_watched else None
-        # Without a watch, a reported start is the device's answer, or all that we can know.
-        is_there = (self.driver.reports_start and not is_watched) or not self.rounds.is_away
+        """The sound has started. With a watch, it has begun here only once that is answered."""
         self._has_started = True
-        if is_there:
-            self._begin(key)
+        if self.driver.watch_interval is not None:
+            self._watch = PlayWatch(self.driver, lambda: self._begin(key))
+        elif self.driver.reports_start or not self.rounds.is_away:
+            self._begin(key)  # the device's own answer, or all that we can know
 
     def _begin(self, key: AlertKey) -> None:
         if self._has_started and not self._has_begun and not self._amplifier_trouble(self.device):

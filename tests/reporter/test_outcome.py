@@ -8,6 +8,7 @@ from drivers.emulators.bus import Bus
 from elms.model.alert import Status
 from elms.store import activities, devices
 from tests.support.county import County
+from tests.support.ear import add_ear
 
 TEXT = "".join(f"第{number}句，请立即转移到安全地带。" for number in range(10))
 
@@ -159,3 +160,27 @@ async def test_a_removed_screen_is_stale_until_somebody_has_seen_to_it(tmp_path)
         assert county.write(activities.forget, [screen.device.id]) == {screen.device.id}
         await sleep(5)
         assert (county.alarms(), county.read(activities.every), county.links._links) == ({}, {}, {})
+
+
+async def test_sound_sent_to_a_horn_that_has_not_answered_is_no_beginning(tmp_path, monkeypatch):
+    county = County(tmp_path)
+    ear = add_ear(county, monkeypatch, 1)
+    async with county.running("speech", "reporter"):
+        await sleep(5)
+        ear.reachable = False
+        county.publish(text=TEXT)
+        assert await alarms_over(county, 13) == {"undelivered"}
+
+
+async def test_an_amplifier_has_its_time_to_go_off_when_a_play_is_cut_short(tmp_path):
+    county = County(tmp_path)
+    relay = county.add("modbus-relay")
+    county.add("syn6658", options={"amplifier": relay.device.id})
+    async with county.running("speech", "reporter"):
+        county.publish("b", text="大风")
+        await sleep(30)
+        county.publish(text=TEXT * 3)
+        await sleep(50)
+        await county.stop("scheduler")
+        county.order("revoke")
+        assert await alarms_over(county, 3) == set()

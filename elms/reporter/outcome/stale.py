@@ -64,11 +64,13 @@ def _amplifiers(seen: Observation) -> Iterator[_Suspect]:
 
 def _use_of(seen: Observation, board: Activity, speakers: list[Device]) -> tuple[Hashable, float]:
     """A value that changes with each play, and how long a channel may stay on for one."""
-    progress, seconds = [], 0.0
+    progress, seconds = list[Hashable](), 0.0
     for speaker in speakers:
         if items := seen.in_force.due.get(speaker.id):
             activity = seen.activity_of(speaker)
-            plays = (seen.bounds.to_play(speaker, it) for it in items if it.key in activity.playing)
+            playing = [it for it in items if it.key in activity.playing]
+            plays = (seen.bounds.to_play(speaker, it) for it in playing)
             seconds = max(seconds, seen.bounds.to_start(speaker), *plays)
-            progress += [activity.changed_at, board.changed_at]
+            # A play that is no longer due starts the time afresh, for switching off.
+            progress += [activity.changed_at, board.changed_at, *(it.key for it in playing)]
     return tuple(progress), seconds
