@@ -151,14 +151,24 @@ class Announcer(Player):
             began_at = await Siren(self._source, latest, self._clock, warm_at).sound()
         elif await self._switch_on(item, listeners):
             began_at = monotonic()
-            self._sound.opening(item.key, listeners)
-            await self._source.play(self._sounds.announcement(item))
+            await self._play(item, listeners)
         else:
             return None
         self._sound.fell_silent()
         for each in listeners:
             each.sound_ended()
         return began_at
+
+    async def _play(self, item: Item, listeners: Sequence[Loudspeaker]) -> None:
+        def words_came() -> None:
+            for each in listeners:
+                each.words_came(item.key)
+
+        for each in listeners:
+            each.awaits_words = True
+        self._sound.opening(item.key, listeners)
+        with self._sounds.playing(item, words_came) as announcement:
+            await self._source.play(announcement)
 
     async def _switch_on(self, item: Item, listeners: Sequence[Loudspeaker]) -> bool:
         """False if all that is due is a make-up, and the amplifiers for it have not come on."""

@@ -38,6 +38,8 @@ class Loudspeaker:
         self._play_error: Exception | None = None
         # Of the latest play: whether its sound started, and whether anybody may have heard it.
         self._has_started = self._has_begun = False
+        # Only the tone has gone out, which tells nobody anything.
+        self.awaits_words = False
         self._watch: PlayWatch | None = None
         # An item that got no answer. That was its own fault if the next poll gets one.
         self._unanswered: AlertKey | None = None
@@ -73,6 +75,12 @@ class Loudspeaker:
     def _begin(self, key: AlertKey) -> None:
         if self._has_started and not self._has_begun and not self._amplifier_trouble(self.device):
             self._has_begun = True
+            if not self.awaits_words:
+                self._account.begin(key)
+
+    def words_came(self, key: AlertKey) -> None:
+        self.awaits_words = False
+        if self._has_begun:
             self._account.begin(key)
 
     def on_air(self, keys: Iterable[AlertKey]) -> None:
@@ -92,6 +100,7 @@ class Loudspeaker:
         if self._watch:
             self._watch.cancel()
         self._watch, self._has_started, self._has_begun = None, False, False
+        self.awaits_words = False
 
     async def check(self) -> None:
         await self._poll()

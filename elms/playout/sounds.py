@@ -1,12 +1,13 @@
 """Announcements made of what the speech process records, playable while it is still at work."""
 
 import asyncio
-from collections.abc import AsyncIterator, Callable, Hashable, Iterable, Mapping
-from contextlib import suppress
+from collections.abc import AsyncIterator, Callable, Hashable, Iterable, Iterator, Mapping
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import cache
 from gettext import gettext as _
 from pathlib import Path
+from typing import cast
 from weakref import WeakValueDictionary
 
 from drivers.clock import monotonic
@@ -58,6 +59,16 @@ class Sounds:
             sound = self._playing[key, details] = _Sound(*details, sounds=self, id=key)
         return sound
 
+    @contextmanager
+    def playing(self, item: Item, on_words: Callable[[], None]) -> Iterator[Announcement]:
+        """`on_words` is called whenever a driver is handed more than the tone."""
+        sound = cast(_Sound, self.announcement(item))
+        sound.listeners.append(on_words)
+        try:
+            yield sound
+        finally:
+            sound.listeners.remove(on_words)
+
     def peek(self, key: str) -> Recording | None:
         return self._recordings.get(key)
 
@@ -83,12 +94,14 @@ class Sounds:
 class _Sound(Announcement):
     sounds: Sounds
     id: str
+    listeners: list[Callable[[], None]] = field(default_factory=list)
     _clips: dict[str, Clip] = field(default_factory=dict)
 
     async def words(self) -> str:
         recording = await self.sounds.once(self.id, lambda _recording: True)
         if not recording.clauses:
             raise NoSpeech(recording.trouble)
+        self._tell_of_words()
         return recording.words
 
     async def clips(self) -> AsyncIterator[Clip]:
@@ -125,7 +138,12 @@ class _Sound(Announcement):
     def _clip(self, file: str) -> Clip:
         if file not in self._clips:
             self._clips[file] = self.sounds.read(self.id, file)
+        self._tell_of_words()
         return self._clips[file]
+
+    def _tell_of_words(self) -> None:
+        for listener in self.listeners:
+            listener()
 
 
 @cache

@@ -184,3 +184,14 @@ async def test_an_amplifier_has_its_time_to_go_off_when_a_play_is_cut_short(tmp_
         await county.stop("scheduler")
         county.order("revoke")
         assert await alarms_over(county, 3) == set()
+
+
+async def test_a_tone_with_no_words_after_it_is_no_beginning(tmp_path, monkeypatch):
+    county = County(tmp_path)
+    ear = add_ear(county, monkeypatch, 1)
+    async with county.running("reporter"):
+        county.publish(text=TEXT)
+        assert await alarms_over(county, 13) == {"undelivered"}
+        county.start("speech")
+        await sleep(5)
+        assert (county.alarms(), ear.finished) == ({}, 0)
