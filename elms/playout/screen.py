@@ -29,6 +29,9 @@ _REWRITE_AFTER = 3600
 _BEFORE_EXPIRY = 10
 # A page that has been written so often without getting through lets the other items go first.
 _MOST_ATTEMPTS = 3
+# A card that cannot say what it holds is polled this often through a first showing: only its
+# silence would tell of a power cut.
+_WATCH_EVERY = 4
 
 
 @dataclass(slots=True)
@@ -43,6 +46,7 @@ class _Shown:
     rewrite_at: float
     # On a first showing: when to ask whether the page has stayed up for long enough.
     check_at: float = math.inf
+    answered_at: float = 0
 
     def end_of_pass(self, now: float) -> float:
         """The next moment at which writing it again cuts nothing short."""
@@ -191,8 +195,13 @@ class ScreenPlayer(Player):
         return min(self._carousel.next_change, self._shown.rewrite_at) if self._shown else math.inf
 
     def _check_at(self) -> float:
-        is_up = self._answering and not self._in_doubt
-        return self._shown.check_at if self._shown and is_up else math.inf
+        """The next poll that a first showing needs."""
+        shown = self._shown
+        if not (shown and self._answering) or self._in_doubt or shown.check_at == math.inf:
+            return math.inf
+        if self._screen.reads_back:
+            return shown.check_at
+        return min(shown.check_at, max(shown.at, shown.answered_at) + _WATCH_EVERY)
 
     async def _converge(self) -> None:
         now = monotonic()
@@ -224,8 +233,10 @@ class ScreenPlayer(Player):
             self._carousel.start_over()
         self._in_doubt |= not intact
         self._answering = True
-        if self._shown and asked_at >= self._check_at():
-            self._went_through(self._shown, was_seen=not had_fault)
+        if shown := self._shown:
+            shown.answered_at = monotonic()
+            if asked_at >= shown.check_at and not self._in_doubt:
+                self._went_through(shown, was_seen=not had_fault)
 
     def _next_slide(self, now: float) -> Slide | None:
         slide = self._carousel.due(now)

@@ -11,6 +11,7 @@ from drivers.registry import driver_class
 from elms.model.alert import Control, Level
 from elms.store import activities, alerts, devices
 from tests.support.county import County
+from tests.support.waiting import eventually
 
 BUS = "serial:///dev/shared?baud=9600"
 TEXT = "".join(f"第{number}句，请立即转移到安全地带。" for number in range(10))
@@ -122,6 +123,20 @@ async def test_a_card_that_never_came_to_the_end_does_not_count(tmp_path, driver
         county.order("revoke", "red")
         await sleep(100)
         assert county.confirmed(screen)
+
+
+async def test_a_card_that_cannot_be_asked_is_watched_through_its_first_showing(tmp_path):
+    county = County(tmp_path)
+    screen = county.add("cpower", options={"poll": "300"})
+    async with county.running():
+        county.publish(text=TEXT)
+        await sleep(3)
+        screen.faults.silent = True
+        screen.power_cut()
+        await sleep(8)
+        screen.faults.silent = False
+        await eventually(lambda: county.confirmed(screen), 200)
+        assert screen.playing == TEXT
 
 
 async def test_a_power_cut_in_mid_text_starts_the_showing_again(tmp_path):
