@@ -20,12 +20,13 @@ from paho.mqtt.client import CallbackAPIVersion, Client
 
 from benchmarks.rig import TEXT, rig, until
 from benchmarks.speed import WRITES, ms
+from elms.integrations.early_warning import queries as early_warnings
 from elms.model.shaking import WAVE_SPEED
 from elms.operations import relays
 from elms.sim.county import Spot
 from elms.sim.quake.messages import Event, encoded, south_of
 from elms.sim.quake.registry import TOPIC, Registry
-from elms.store import devices, early_warnings, recordings
+from elms.store import devices, recordings
 from tests.support.mosquitto import Mosquitto
 
 EPICENTRE = 114.0, 31.0

@@ -13,9 +13,10 @@ from pathlib import Path
 
 import numpy as np
 
-from elms.operations import relays, seismic
-from elms.seismic import miniseed, seedlink
-from elms.seismic.samples import SECOND
+from elms.integrations.seismic import actions as seismic
+from elms.integrations.seismic import miniseed, seedlink
+from elms.integrations.seismic.samples import SECOND
+from elms.operations import relays
 from elms.sim import sensor as simulator
 from elms.sim.county import County, Spot, free_port
 from elms.sim.sensor import STATION, Sensor, sine

@@ -10,7 +10,7 @@ from elms.store import (
     alarms,
     alerts,
     database,
-    errands,
+    device_commands,
     facts,
     latches,
     outbox,
@@ -28,7 +28,7 @@ _REMEMBERED = (
     (unreadable, "alarmed", tables.alarms, lambda _db, table: table),
     (alerts, "get_many", tables.alerts, lambda _db, ids: tuple(ids)),
     (alerts, "get", tables.alerts, lambda _db, alert_id: alert_id),
-    (errands, "every", tables.errands, lambda _db: ()),
+    (device_commands, "every", tables.errands, lambda _db: ()),
     (latches, "every", latches.latches, lambda _db: ()),
     (playlists, "current", tables.playlists, lambda _db, _known=None, kind=None: kind),
 )

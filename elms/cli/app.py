@@ -22,21 +22,21 @@ from elms.cli import (
     gateway,
     link,
     packet,
-    quick_report,
     records,
     relay,
-    seismic,
-    sim_device,
-    sim_modem,
-    sim_platform,
-    sim_quake,
-    sim_qxt433,
-    sms,
     status,
     typer_words,
     user,
     voice,
 )
+from elms.integrations.quick_reports import commands as quick_report
+from elms.integrations.seismic import commands as seismic
+from elms.integrations.sms import commands as sms
+from elms.sim.commands import device as sim_device
+from elms.sim.commands import modem as sim_modem
+from elms.sim.commands import platform as sim_platform
+from elms.sim.commands import quake as sim_quake
+from elms.sim.commands import qxt433 as sim_qxt433
 
 app = typer.Typer(
     cls=typer_words.Commands,

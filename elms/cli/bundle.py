@@ -15,7 +15,7 @@ from urllib.parse import urlsplit
 
 from elms import __version__
 from elms.cli import alert_views, device, status
-from elms.cli.checkup import Finding, secret_files
+from elms.cli.doctor_checks import Finding, secret_files
 from elms.cli.output import iso
 from elms.config import Settings
 from elms.errors import ElmsError
@@ -24,7 +24,7 @@ from elms.operations import inventory, overview, progress
 from elms.site import Site
 from elms.store import events
 from elms.store.opening import open_store
-from elms.supervisor.logbook import log_path
+from elms.supervisor.logs import log_path
 
 HIDDEN = "(hidden)"
 _SECRET_NAME = r"(?:\w*(?:secret|password|token|key)|id_code|iv|webhook)"

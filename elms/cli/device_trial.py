@@ -45,7 +45,7 @@ def test(
     trace: Annotated[bool, Option("--trace", help=_("Print the frames on the link."))] = False,
     as_json: context.AsJson = False,
 ) -> None:
-    from elms.cli.stand_in import attended
+    from elms.cli.local_playout import attended
     from elms.operations.inventory import listed
     from elms.operations.trial import TEXT, Terms, advice
 
@@ -74,8 +74,8 @@ def adjust(
     power: Annotated[Literal["on", "off"] | None, Option(case_sensitive=False)] = None,
     clock: Annotated[bool, Option("--clock", help=_("Set its clock by ours."))] = False,
 ) -> None:
-    from elms.cli.stand_in import attended
-    from elms.operations import errands
+    from elms.cli.local_playout import attended
+    from elms.operations import device_commands
 
     asked = {
         "power": None if power is None else int(power == "on"),
@@ -87,7 +87,7 @@ def adjust(
         raise typer.BadParameter(_("give --brightness, --volume, --power or --clock"))
     with context.open_site() as site:
         chosen = _chosen(site, ids, area, every)
-        with attended(site, chosen, 2 * errands.PATIENCE, aside) as attending:
+        with attended(site, chosen, 2 * device_commands.PATIENCE, aside) as attending:
             done = [_set(attending, chosen, *each, by_name=bool(ids)) for each in values.items()]
     if not all(done):
         raise typer.Exit(1)
@@ -95,14 +95,14 @@ def adjust(
 
 def _set(site: "Site", chosen: "list[Device]", name: str, value: int, by_name: bool) -> bool:
     from elms.model.device import DeviceType
-    from elms.model.errand import Action
-    from elms.operations import errands
+    from elms.model.device_command import Action
+    from elms.operations import device_commands
 
     # In an area, a setting is meant for the devices of the type that has it.
     kind = DeviceType.SPEAKER if name == Action.VOLUME else DeviceType.LED
     if not (meant := [device for device in chosen if by_name or device.type is kind]):
         raise ElmsError(_("none of these devices has --{setting}").format(setting=name))
-    troubles = errands.adjust(site, meant, Action(name), value, context.actor())
+    troubles = device_commands.adjust(site, meant, Action(name), value, context.actor())
     for device_id, trouble in troubles.items():
         form = _("{id}  {setting} FAILED: {trouble}") if trouble else _("{id}  {setting} set")
         say(form.format(id=device_id, setting=name, trouble=trouble))
@@ -126,7 +126,7 @@ def _watch(
     site: "Site", chosen: "list[Device]", terms: "Terms", trace: bool, as_json: bool
 ) -> "list[Outcome]":
     from elms.cli.progress_bar import progress_bar
-    from elms.operations.errands import tracing
+    from elms.operations.device_commands import tracing
     from elms.operations.trial import try_out
 
     tell = aside if as_json else say

@@ -13,7 +13,7 @@ from elms.cli.output import aside, print_json, print_table, say
 from elms.errors import ElmsError
 
 if TYPE_CHECKING:
-    from elms.cli.checkup import Finding
+    from elms.cli.doctor_checks import Finding
 
 commands = typer.Typer()
 
@@ -29,7 +29,7 @@ def doctor(
     import logging
 
     from elms.cli.bundle import pack
-    from elms.cli.checkup import Finding, examine
+    from elms.cli.doctor_checks import Finding, examine
     from elms.model.times import in_beijing
 
     if file and not bundle:

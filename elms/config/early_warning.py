@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from elms.config.values import AnyCase, File, Integer, Number, Section, Url
-from elms.formats.db42t2360.messages import INTENSITY_KEY, MAGNITUDE_KEY
+from elms.integrations.early_warning.db42t2360.messages import INTENSITY_KEY, MAGNITUDE_KEY
 
 Key = Annotated[str, BeforeValidator(lambda key: str(key) if type(key) is int else key)]
 Transport = Literal["tcp", "tls", "ws", "wss"]

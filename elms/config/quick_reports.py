@@ -16,7 +16,7 @@ from elms.config.values import (
     Url,
     plain,
 )
-from elms.model.quick_report import FINAL, INITIAL, Action, QuickReport, Target
+from elms.integrations.quick_reports.model import FINAL, INITIAL, Action, QuickReport, Target
 
 
 def _report_type(value: object) -> object:

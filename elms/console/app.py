@@ -13,15 +13,16 @@ from starlette.staticfiles import StaticFiles
 from starlette.types import ASGIApp
 
 from elms.config.sections import ConsoleSettings
-from elms.console import login, orders, pages, probes, seismic, sound
+from elms.console import login, orders, pages, probes, sound
+from elms.console.auth import Door, TurnedAway
 from elms.console.compose import Unfit
-from elms.console.door import Door, TurnedAway
 from elms.console.guard import Guard
-from elms.console.scene import Lookout
+from elms.console.request import Handler, Office, Refusal, Visit, go_to, url
+from elms.console.snapshot import Lookout
 from elms.console.trials import Trials
-from elms.console.visit import Handler, Office, Refusal, Visit, go_to, url
 from elms.console.words import LANGUAGES
 from elms.errors import ElmsError
+from elms.integrations.seismic import pages as seismic
 from elms.model.times import DAY
 from elms.site import Site
 from elms.store import StoreError

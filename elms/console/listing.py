@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from elms.console import queries
-from elms.console.scene import Fate, Scene, Spread, searchable
+from elms.console.snapshot import Fate, Scene, Spread, searchable
 from elms.model.delivery import Delivery, Health
 from elms.model.device import Device, DeviceType
 from elms.model.playlist import Item

@@ -4,8 +4,8 @@ import secrets
 
 from starlette.responses import Response
 
-from elms.console.door import LOCK_MINUTES, TurnedAway
-from elms.console.visit import Refusal, Visit, go_to
+from elms.console.auth import LOCK_MINUTES, TurnedAway
+from elms.console.request import Refusal, Visit, go_to
 
 
 async def show(visit: Visit) -> Response:

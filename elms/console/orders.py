@@ -7,15 +7,16 @@ from starlette.responses import Response
 
 from elms.console import compose
 from elms.console.compose import Composition, Unfit
-from elms.console.offers import GOOD_FOR, Adjustment, Offer, Order, Release, Wish
+from elms.console.confirmations import GOOD_FOR, Adjustment, Offer, Order, Release, Wish
 from elms.console.pages import spread_named, with_scene
-from elms.console.scene import Scene
-from elms.console.seismic import adjustment
-from elms.console.visit import Refusal, Visit, go_to, url
+from elms.console.request import Refusal, Visit, go_to, url
+from elms.console.snapshot import Scene
 from elms.errors import ElmsError
+from elms.integrations.seismic import actions as seismic
+from elms.integrations.seismic.pages import adjustment
 from elms.model.alert import AlertKey, Control, Record, State
 from elms.model.device import Device, DeviceType
-from elms.operations import actions, relays, seismic, trial
+from elms.operations import actions, relays, trial
 from elms.store import StoreError, alerts, latches
 
 

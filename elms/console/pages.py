@@ -8,8 +8,8 @@ from starlette.responses import Response
 
 from elms.console import queries
 from elms.console.listing import PAGE, listing, rows
-from elms.console.scene import Scene, Spread, spread_of
-from elms.console.visit import Handler, Refusal, Visit
+from elms.console.request import Handler, Refusal, Visit
+from elms.console.snapshot import Scene, Spread, spread_of
 from elms.operations import progress
 from elms.store import alerts, events, latches
 

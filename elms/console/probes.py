@@ -9,8 +9,8 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 from starlette.responses import JSONResponse, Response
 
-from elms.console.scene import Scene
-from elms.console.visit import Visit
+from elms.console.request import Visit
+from elms.console.snapshot import Scene
 from elms.model.device import DeviceStatus
 from elms.operations.overview import status_name
 from elms.operations.progress import Phase

@@ -9,10 +9,10 @@ from gettext import gettext as _
 
 from elms.config.sections import ConsoleSettings
 from elms.console.app import application, office_of
-from elms.console.visit import Office
+from elms.console.request import Office
 from elms.errors import ElmsError
+from elms.net.server import server_for
 from elms.site import Site
-from elms.web import server_for
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from sqlalchemy import Connection
 from starlette.responses import Response
 
 from elms.console.pages import with_scene
-from elms.console.scene import Scene
-from elms.console.visit import Refusal, Visit
+from elms.console.request import Refusal, Visit
+from elms.console.snapshot import Scene
 from elms.model.playlist import Item
 from elms.model.recording import recording_id
 from elms.store import audio_files, recordings

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from elms.errors import ElmsError
 from elms.model.device import Device
-from elms.operations import errands, trial
+from elms.operations import device_commands, trial
 from elms.operations.trial import Outcome, Verdict
 from elms.site import Site
 from elms.store import events
@@ -39,7 +39,7 @@ class Trials:
         return device.id not in running and len(running) < MOST_AT_ONCE
 
     def start(self, device: Device, actor: str) -> None:
-        errands.require_playout(self._site)
+        device_commands.require_playout(self._site)
         self.latest[device.id] = begun = Trial(self._site.clock())
         self._threads.submit(self._run, device, actor, begun)
 

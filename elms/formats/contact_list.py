@@ -11,9 +11,9 @@ from typing import Any
 from elms.errors import ElmsError
 from elms.formats.device_list import BadList, Problem, cells
 from elms.formats.sheets import OPENING_ROWS, Row, Sheet, read_sheets
+from elms.integrations.sms.model import Contact, checked_phone
 from elms.model.alert import Level
 from elms.model.device import NO, YES
-from elms.model.sms import Contact, checked_phone
 
 _HEADINGS = {
     "name": "姓名 名字 联系人 人员 责任人 contact fullname",

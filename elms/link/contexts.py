@@ -7,7 +7,7 @@ from cryptography import x509
 from OpenSSL import SSL, crypto
 from OpenSSL._util import ffi, lib
 
-from elms.link.keyfiles import is_sm2
+from elms.net.keyfiles import is_sm2
 
 # RFC 8998 first. The usual ones follow, for a TMP whose own certificate is not SM2.
 _SM2_SUITES = b"TLS_SM4_GCM_SM3:TLS_SM4_CCM_SM3:TLS_AES_256_GCM_SHA384:TLS_AES_128_GCM_SHA256"

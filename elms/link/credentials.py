@@ -15,8 +15,9 @@ from elms.config.sections import PlatformSettings
 from elms.errors import ElmsError
 from elms.formats.qxt625.convention import Sealer
 from elms.formats.text_file import read_text
-from elms.link import contexts, keyfiles
+from elms.link import contexts
 from elms.model.times import DAY, in_beijing
+from elms.net import keyfiles
 
 log = logging.getLogger(__name__)
 

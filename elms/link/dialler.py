@@ -7,12 +7,12 @@ from gettext import gettext as _
 
 from drivers.clock import monotonic
 from elms.formats.qxt625.convention import Convention
-from elms.link.board import CREDENTIALS, LINK_DOWN
+from elms.link.cipher_state import Seals
 from elms.link.credentials import Credentials, Keyring
 from elms.link.endings import Ended
 from elms.link.logins import RETRIES, Gate
-from elms.link.seals import Seals
 from elms.link.session import Office, Session
+from elms.link.status_writer import CREDENTIALS, LINK_DOWN
 from elms.link.stream import dial
 from elms.model.link import LinkState
 from elms.site import SLOW_TIMER

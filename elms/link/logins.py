@@ -6,8 +6,8 @@ from gettext import gettext as _
 from sqlalchemy import Connection
 
 from drivers.clock import monotonic
-from elms.link.board import LOGIN_FAILED, Board
 from elms.link.endings import Ended, LoginFailed, Unreachable
+from elms.link.status_writer import LOGIN_FAILED, Board
 from elms.model.link import Logins
 from elms.model.role import Role
 from elms.store import events, facts

@@ -10,12 +10,12 @@ from sqlalchemy import Connection
 
 from elms.errors import ElmsError
 from elms.formats.qxt625.convention import Convention
-from elms.link.board import Board
-from elms.link.desk import Desk
 from elms.link.dialler import Dialler
 from elms.link.logins import RETRIES, Gate
+from elms.link.request_queue import Desk
 from elms.link.session import Office
 from elms.link.skew import HIGH_WATER, Skew
+from elms.link.status_writer import Board
 from elms.model.link import LinkState, Logins
 from elms.model.role import Role
 from elms.site import SLOW_TIMER, Site

@@ -12,8 +12,8 @@ from sqlalchemy import Connection
 from drivers.clock import monotonic
 from elms.formats.qxt625.codes import Echo, new_request_id
 from elms.formats.qxt625.reading import Answer
-from elms.link.board import REPORTS, Board
-from elms.link.seals import Seals
+from elms.link.cipher_state import Seals
+from elms.link.status_writer import REPORTS, Board
 from elms.model.role import Role
 from elms.site import Site, keep_doing
 from elms.store import facts, outbox

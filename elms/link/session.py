@@ -15,12 +15,12 @@ from elms.formats.qxt625.codes import Echo, InfoType, Refusal
 from elms.formats.qxt625.convention import Convention, Sealer, Unsealable
 from elms.formats.qxt625.packet import Packet, PacketReader, StreamLost
 from elms.formats.qxt625.reading import Answer, Heartbeat, Publish
-from elms.link.board import SECRET, Board
-from elms.link.desk import Desk, Slip
+from elms.link.cipher_state import Seals
 from elms.link.endings import Ended
-from elms.link.seals import Seals
+from elms.link.request_queue import Desk, Slip
 from elms.link.sender import Sender
 from elms.link.skew import Skew
+from elms.link.status_writer import SECRET, Board
 from elms.link.stream import Stream
 from elms.site import Site
 from elms.store.outbox import Parcel

@@ -9,8 +9,8 @@ from gettext import gettext as _
 from sqlalchemy import Connection
 
 from drivers.clock import monotonic
-from elms.link.board import CLOCK_SKEW, Board
 from elms.link.credentials import DAWN
+from elms.link.status_writer import CLOCK_SKEW, Board
 from elms.model.alert import Source
 from elms.model.role import Role
 from elms.model.times import DAY

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from elms.errors import ElmsError
 from elms.formats.contact_list import read_contacts
+from elms.integrations.sms.model import Contact, masked
 from elms.model.area import prefix_of
-from elms.model.sms import Contact, masked
 from elms.site import Site
 from elms.store import contacts, events
 

@@ -6,9 +6,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from elms.errors import ElmsError
-from elms.formats import quick_reports
-from elms.formats.cap.package import LARGEST
-from elms.operations import cap, early_warning_file, quick_report_file
+from elms.integrations.cap import file_import as cap
+from elms.integrations.cap.format.package import LARGEST
+from elms.integrations.early_warning import file_import as early_warning_file
+from elms.integrations.quick_reports import file_import as quick_report_file
+from elms.integrations.quick_reports import formats as quick_reports
 from elms.site import Site
 from elms.store import StoreError
 

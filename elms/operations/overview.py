@@ -7,6 +7,7 @@ from sqlalchemy import Connection, func, select
 
 from elms import presence
 from elms.formats.qxt625.convention import Convention
+from elms.integrations.early_warning.queries import FEED
 from elms.model.delivery import Health
 from elms.model.device import DeviceStatus
 from elms.model.link import LinkState
@@ -16,7 +17,6 @@ from elms.presence import Presence
 from elms.site import Site
 from elms.store import alarms, facts, health, outbox, tables
 from elms.store.alarms import Alarm
-from elms.store.early_warnings import FEED
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,8 @@ from elms.model.playlist import Entry
 from elms.model.role import Role
 from elms.operations.overview import current_health, is_running
 from elms.site import Site
-from elms.store import alerts, bulletins, deliveries, devices, events, history, playlists, tallies
+from elms.store import alerts, deliveries, devices, events, history, playlists, tallies
+from elms.store.dedup import rules as dedup
 from elms.store.events import Event
 from elms.store.history import StatusChange
 
@@ -122,9 +123,7 @@ def story(site: Site, alert_id: str) -> Story:
 
 
 def known(db: Connection, alert_id: str) -> Record:
-    record = (
-        alerts.get(db, bulletins.alert_id_for(db, alert_id)) if alert_id.isprintable() else None
-    )
+    record = alerts.get(db, dedup.alert_id_for(db, alert_id)) if alert_id.isprintable() else None
     if record is None or record.alert is None:
         raise ElmsError(_("there is no alert {id}").format(id=alert_id))
     return record

@@ -6,7 +6,7 @@ from functools import cached_property
 from sqlalchemy import Connection, select
 
 from elms.config import Settings
-from elms.model.bulletin import Copy
+from elms.model.cap_message import Copy
 from elms.model.device import DeviceType
 from elms.store import alerts, devices, tallies
 from elms.store.tables import deliveries

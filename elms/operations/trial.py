@@ -17,9 +17,9 @@ from elms.model.alert import GENERAL, AlertKey, Control, Status
 from elms.model.area import Area
 from elms.model.delivery import Delivery, Health
 from elms.model.device import Device, DeviceStatus, DeviceType
-from elms.model.errand import Action
+from elms.model.device_command import Action
 from elms.model.playlist import Item
-from elms.operations import actions, errands
+from elms.operations import actions, device_commands
 from elms.site import Site
 from elms.store import StoreError, deliveries, facts, health, playlists
 from elms.store.history import TEST_SERIES
@@ -67,7 +67,7 @@ class Terms:
 
     @property
     def longest(self) -> float:
-        return self.patience + self.hold + _TO_RESTORE + 2 * errands.PATIENCE
+        return self.patience + self.hold + _TO_RESTORE + 2 * device_commands.PATIENCE
 
 
 def advice(outcome: Outcome, live_links: Container[str]) -> str:
@@ -96,7 +96,7 @@ def try_out(
     watcher: Watcher = lambda _news: None,
 ) -> list[Outcome]:
     """Blocks until all is over. `watcher` is called often, with the outcomes that are new."""
-    errands.require_playout(site)
+    device_commands.require_playout(site)
     trial = _Trial(site, devices, actor, terms, watcher)
     try:
         trial.play()
@@ -152,7 +152,7 @@ class _Trial:
         for last in self._scenes(_TO_RESTORE):
             if all(self._has_moved_on(device, last) for device in tested):
                 break
-        troubles = errands.run(self._site, [device.id for device in tested], Action.POLL)
+        troubles = device_commands.run(self._site, [device.id for device in tested], Action.POLL)
         for outcome in self._confirmed():
             device, state = outcome.device, last.states.get(outcome.device.id)
             is_gone = state is not None and self._keys[device.type] not in state.playing
@@ -232,7 +232,7 @@ class _Trial:
 
     def _poll_the_rest(self) -> None:
         rest = {device.id: device for device in self._devices if device.id not in self._outcomes}
-        troubles = errands.run(self._site, rest, Action.POLL) if rest else {}
+        troubles = device_commands.run(self._site, rest, Action.POLL) if rest else {}
         with self._site.store.reading() as db:
             states = health.every(db)
         for device_id, trouble in troubles.items():
@@ -267,7 +267,7 @@ class _Trial:
             if scene:
                 yield scene
             self._watcher([])
-            time.sleep(errands.GLANCE)
+            time.sleep(device_commands.GLANCE)
 
     def _scene(self, db: Connection) -> _Scene:
         now, due = self._site.clock(), dict[str, tuple[Item, ...]]()

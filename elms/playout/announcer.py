@@ -13,13 +13,13 @@ from elms.model.delivery import Delivery
 from elms.model.device import Device
 from elms.model.playlist import Item
 from elms.model.shaking import IMMINENT
-from elms.playout.account import Account
 from elms.playout.amplifiers import Amplifiers
+from elms.playout.countdown_audio import Siren
+from elms.playout.delivery_tracker import Account
 from elms.playout.loudspeaker import Loudspeaker
 from elms.playout.pacing import Nap
 from elms.playout.player import Player, set_urgency
 from elms.playout.relay import RelayPlayer
-from elms.playout.siren import Siren
 from elms.playout.sound_source import SoundSource
 from elms.playout.sounds import Sounds
 from elms.playout.zones import Zones

@@ -10,7 +10,7 @@ from elms.model.delivery import Delivery
 from elms.model.device import Device
 from elms.model.playlist import Item
 from elms.model.shaking import IMMINENT
-from elms.playout.account import Account
+from elms.playout.delivery_tracker import Account
 from elms.playout.pacing import Nap, Polls
 from elms.playout.play_watch import PlayWatch
 from elms.playout.rounds import Rounds

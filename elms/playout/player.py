@@ -10,7 +10,7 @@ from drivers.links.turns import Urgency
 from elms.model.delivery import Delivery
 from elms.model.device import Device
 from elms.model.playlist import Item
-from elms.playout.account import Account
+from elms.playout.delivery_tracker import Account
 
 
 class Player(ABC):

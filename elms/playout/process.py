@@ -20,7 +20,7 @@ from elms.model.latch import Latch
 from elms.model.playlist import Item, Playlist
 from elms.model.recording import Recording
 from elms.model.role import Role
-from elms.playout.errands import Errands
+from elms.playout.device_commands import Errands
 from elms.playout.journal import Journal
 from elms.playout.pacing import Nap
 from elms.playout.roster import Roster
@@ -47,7 +47,7 @@ _LISTEN_AGAIN = 5.0
 
 async def serve(site: Site, links: Links | None = None) -> None:
     if site.host:
-        from elms.playout.sharing import serve_a_share
+        from elms.playout.cluster.playout import serve_a_share
 
         return await serve_a_share(site)
     journal = Journal(site)

@@ -14,7 +14,7 @@ from elms.model.delivery import Delivery
 from elms.model.device import Device
 from elms.model.latch import Button, Latch
 from elms.model.playlist import Item
-from elms.playout.account import Account
+from elms.playout.delivery_tracker import Account
 from elms.playout.pacing import Nap, Polls
 from elms.playout.player import Player, set_urgency, turn_of
 

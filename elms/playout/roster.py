@@ -19,8 +19,8 @@ from elms.fleet import build_driver
 from elms.model.activity import Activity, endpoint_of
 from elms.model.delivery import Delivery
 from elms.model.device import Device
-from elms.playout.account import Account
 from elms.playout.announcer import Announcer
+from elms.playout.delivery_tracker import Account
 from elms.playout.journal import Journal
 from elms.playout.latching import Latching
 from elms.playout.paging import Paging

@@ -15,9 +15,9 @@ from elms.model.delivery import Delivery
 from elms.model.device import Device
 from elms.model.playlist import Item
 from elms.model.shaking import IMMINENT
-from elms.playout.account import Account
 from elms.playout.carousel import Carousel, Slide
 from elms.playout.counting_carousel import CountingCarousel
+from elms.playout.delivery_tracker import Account
 from elms.playout.pacing import Nap, Polls
 from elms.playout.paging import Paginate
 from elms.playout.player import Player, set_urgency, turn_of

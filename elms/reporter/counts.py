@@ -10,11 +10,12 @@ from elms.formats.qxt625.codes import InfoType
 from elms.formats.qxt625.writing import delivery_bag
 from elms.model.alert import Alert, AlertKey, Source
 from elms.model.area import county_of
-from elms.model.bulletin import Copy
+from elms.model.cap_message import Copy
 from elms.model.delivery import Audience, Count
 from elms.model.device import DeviceType
 from elms.operations.results import Results
-from elms.store import alerts, copies, deliveries, devices, facts, outbox, tallies
+from elms.store import alerts, deliveries, devices, facts, outbox, tallies
+from elms.store.dedup import queries as copies
 from elms.store.outbox import Report
 from elms.store.tallies import Tally
 

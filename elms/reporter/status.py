@@ -12,7 +12,8 @@ from elms.formats.qxt625.writing import status_bag
 from elms.model.alert import AlertKey
 from elms.model.delivery import Health
 from elms.model.device import Device, DeviceStatus
-from elms.store import Store, alerts, copies, devices, facts, health, outbox
+from elms.store import Store, alerts, devices, facts, health, outbox
+from elms.store.dedup import queries as copies
 from elms.store.outbox import Report
 from elms.store.statements import in_batches
 

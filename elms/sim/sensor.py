@@ -9,9 +9,9 @@ from typing import Self
 
 import numpy as np
 
-from elms.seismic import miniseed
-from elms.seismic.samples import SECOND, Floats, Run
-from elms.seismic.stream import Stream
+from elms.integrations.seismic import miniseed
+from elms.integrations.seismic.samples import SECOND, Floats, Run
+from elms.integrations.seismic.stream import Stream
 from elms.sim.keyboard import input_lines
 
 STATION, CHANNELS = "XX.SIM01", ("HNE", "HNN", "HNZ")

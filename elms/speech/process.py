@@ -18,7 +18,7 @@ from elms.model.role import Role
 from elms.site import Site, keep_doing
 from elms.speech.alert_file import NotFetched, fetch_audio
 from elms.speech.jobs import Job
-from elms.speech.studio import Studio
+from elms.speech.synthesis import Studio
 from elms.speech.wording import load_lexicon, words_for
 from elms.store import attachments, audio_files, facts, playlists, recordings
 from elms.store.wake import Bell

@@ -5,9 +5,10 @@ from collections.abc import Collection
 from pydantic import TypeAdapter
 from sqlalchemy import Connection, delete
 
+from elms.integrations.sms import queries as sms
+from elms.integrations.sms.model import Contact
 from elms.model.role import Role
-from elms.model.sms import Contact
-from elms.store import facts, sms
+from elms.store import facts
 from elms.store.database import wake
 from elms.store.quick_report_tables import contacts
 from elms.store.statements import in_batches, upsert

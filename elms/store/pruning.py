@@ -2,8 +2,9 @@
 
 from sqlalchemy import ColumnElement, Connection, Table, delete, func, or_, select
 
+from elms.integrations.cap import upkeep as feed_upkeep
+from elms.integrations.early_warning import queries as early_warnings
 from elms.model.times import DAY
-from elms.store import early_warnings, feed_upkeep
 from elms.store.quick_report_tables import quick_reports, sms, triggers
 from elms.store.tables import (
     alerts,

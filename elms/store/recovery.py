@@ -9,7 +9,6 @@ from elms.store import (
     alarms,
     alerts,
     contacts,
-    copies,
     devices,
     facts,
     health,
@@ -22,6 +21,7 @@ from elms.store import (
 )
 from elms.store.alarms import Alarm
 from elms.store.database import wake
+from elms.store.dedup import queries as copies
 from elms.store.unreadable import Decoder
 
 # An alarm stands for so long, however soon its cause is mended, so that the webhook hears of it.

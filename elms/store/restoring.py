@@ -10,9 +10,9 @@ from pathlib import Path
 
 from elms.model.alert import Record
 from elms.store import alerts, backup, events, locks, tables
-from elms.store.catching_up import catch_up
 from elms.store.database import DATABASE_NAME, Store, StoreError
 from elms.store.opening import migrate, revision_of
+from elms.store.restore_merge import catch_up
 from elms.store.salvage import Salvage
 
 

@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 from elms.config import Settings
 from elms.model.role import Role
-from elms.supervisor.logbook import relay
+from elms.supervisor.logs import relay
 
 # Seconds. They are counted one by one, so that a pause of the whole machine costs only one.
 STARTING_TIME = 60

@@ -19,7 +19,7 @@ from elms.store import StoreError, alarms, events, health
 from elms.store.opening import check_integrity, open_store
 from elms.supervisor import systemd
 from elms.supervisor.child import Child, Ending
-from elms.supervisor.logbook import logbook
+from elms.supervisor.logs import logbook
 
 if TYPE_CHECKING:
     from elms.supervisor.membership import Membership

@@ -13,7 +13,7 @@ from elms.presence import AlreadyRunning, Presence
 from elms.site import Site
 from elms.store import StoreError, alarms, leases
 from elms.store.postgres.database import PostgresStore
-from elms.store.postgres.keeper import Keeper
+from elms.store.postgres.lease_keeper import Keeper
 
 # Longer than a host needs to find the database again after an outage.
 _MISSED_AFTER = 10.0

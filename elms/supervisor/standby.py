@@ -11,7 +11,7 @@ from elms.model.role import Role
 from elms.site import Site
 from elms.store import StoreError, events
 from elms.store.postgres.database import PostgresStore
-from elms.store.postgres.keeper import Keeper
+from elms.store.postgres.lease_keeper import Keeper
 from elms.supervisor.child import LAPSED
 
 log = logging.getLogger(__name__)

@@ -17,7 +17,7 @@ from elms.model.role import Role
 from elms.site import Site
 from elms.store.database import BRIEF_PATIENCE, PATIENCE, Store
 from elms.supervisor.garbage import collect_now_and_then
-from elms.supervisor.logbook import start_logging
+from elms.supervisor.logs import start_logging
 
 log = logging.getLogger("elms.worker")
 

@@ -7,7 +7,7 @@ import sys
 from contextlib import suppress
 
 from elms.operations import cluster
-from elms.playout.shares import dealt_to, shares_of
+from elms.playout.cluster.shards import dealt_to, shares_of
 from elms.sim.county import County, Spot
 from elms.store import alarms, health, leases
 from tests.support.waiting import eventually

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from elms.console.scene import Fate
+from elms.console.snapshot import Fate
 from elms.console.words import catalogue, preferred
 from elms.model.alert import Control, Level, Status
 from elms.model.area import Area

@@ -13,15 +13,16 @@ from drivers.links.address import Address
 from drivers.sms import pdu
 from drivers.sms.modem import Modem
 from elms.errors import ElmsError
-from elms.formats import quick_reports, xml
+from elms.formats import xml
 from elms.formats.contact_list import read_contacts
-from elms.formats.db42t2360 import messages as early_warnings
-from elms.formats.db42t2360 import registering
-from elms.formats.db42t2360.values import Unreadable
-from elms.formats.quick_reports import triggers
-from elms.model.early_warning import Report
-from elms.model.quick_report import QuickReport
-from elms.model.sms import checked_phone
+from elms.integrations.early_warning.db42t2360 import messages as early_warnings
+from elms.integrations.early_warning.db42t2360 import registering
+from elms.integrations.early_warning.db42t2360.values import Unreadable
+from elms.integrations.early_warning.model import Report
+from elms.integrations.quick_reports import formats as quick_reports
+from elms.integrations.quick_reports.formats import triggers
+from elms.integrations.quick_reports.model import QuickReport
+from elms.integrations.sms.model import checked_phone
 from elms.sim.quake.messages import Event, encoded
 from tests.fuzz import seeds
 from tests.fuzz.registry import as_file, target

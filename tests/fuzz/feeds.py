@@ -8,14 +8,16 @@ from functools import cache
 from pydantic import TypeAdapter
 
 from elms.config import Settings
-from elms.formats import gbt34283, qxt433, xml
-from elms.formats.cap import package
-from elms.formats.cap.document import Unreadable
+from elms.formats import xml
+from elms.integrations.cap import file_import as cap
+from elms.integrations.cap.format import package
+from elms.integrations.cap.format.document import Unreadable
+from elms.integrations.cap.gbt34283 import format as gbt34283
+from elms.integrations.cap.qxt433 import format as qxt433
 from elms.model.alert import Alert, Source
 from elms.model.times import in_beijing
-from elms.operations import cap
 from elms.targeting import Targeting
-from tests.feeds.rig import FIRST, info, message, oasis, update
+from tests.integrations.cap.rig import FIRST, info, message, oasis, update
 from tests.support.site import NOON, a_device
 
 _ALERT = TypeAdapter(Alert)

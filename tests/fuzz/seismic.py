@@ -4,11 +4,11 @@ from contextlib import suppress
 
 from elms.config.seismic import Parameters
 from elms.errors import ElmsError
-from elms.formats.db42t2360.local_alarm import read_recall
-from elms.seismic import miniseed, replay, seedlink, stream
-from elms.seismic.plots import plot_of
+from elms.integrations.early_warning.db42t2360.local_alarm import read_recall
+from elms.integrations.seismic import miniseed, replay, seedlink, stream
+from elms.integrations.seismic.plots import plot_of
 from tests.fuzz import seeds
-from tests.seismic.rig import NAMES, STATION, channel_runs, shaken
+from tests.integrations.seismic.rig import NAMES, STATION, channel_runs, shaken
 
 _PARAMETERS = Parameters(gain=1)
 

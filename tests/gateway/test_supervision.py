@@ -16,7 +16,7 @@ from elms.site import Site
 from elms.store import alarms
 from elms.store.opening import open_store
 from elms.supervisor import child, gateway
-from elms.supervisor.logbook import log_path
+from elms.supervisor.logs import log_path
 from tests.support.site import settings_in
 from tests.support.waiting import eventually
 

@@ -9,11 +9,12 @@ import time
 import pytest
 from typer.testing import CliRunner
 
-from elms.cli import link, packet, sim_platform
+from elms.cli import link, packet
 from elms.config import load_settings
 from elms.errors import ElmsError
 from elms.link.process import serve
 from elms.model.link import Logins
+from elms.sim.commands import platform as sim_platform
 from elms.sim.platform import Convention, messages
 from elms.sim.platform.wire import Wire
 from elms.site import Site
@@ -25,7 +26,7 @@ from tests.support.site import NOON, running, settings_in, site_in
 SECRET = "k" * 16
 WIRE = Wire(SECRET, Convention("aes", "cbc-key-iv", "hex-upper", charset="gbk"), "0201")
 PAUSE = messages.request("33020", [("alertId", "暴雨")], NOON).xml
-SIMULATOR = "from elms.cli.sim_platform import commands; commands()"
+SIMULATOR = "from elms.sim.commands.platform import commands; commands()"
 
 
 @pytest.fixture(autouse=True)

@@ -8,7 +8,7 @@ import pytest
 from sqlalchemy import event
 
 from elms.formats.qxt625 import lenient
-from elms.link import desk, session
+from elms.link import request_queue, session
 from elms.model.alert import Level, State
 from elms.model.device import DeviceType
 from elms.sim.certificates import make_certificates
@@ -202,7 +202,7 @@ async def test_a_heartbeat_does_not_wait_for_a_locked_store(tmp_path):
 
 @pytest.mark.real_time
 async def test_what_was_answered_50_for_a_busy_store_is_not_stored_later(tmp_path, monkeypatch):
-    monkeypatch.setattr(desk, "DEADLINE", 0.1)
+    monkeypatch.setattr(request_queue, "DEADLINE", 0.1)
     async with rigged(tmp_path, patience=30) as (rig, tmp):
         locker = sqlite3.connect(rig.site.store.path, isolation_level=None)
         locker.execute("BEGIN IMMEDIATE")
@@ -227,7 +227,7 @@ async def test_a_burst_is_acted_on_in_order_while_another_process_writes(tmp_pat
 async def test_a_flood_is_slowed_and_nothing_is_dropped(tmp_path, monkeypatch):
     monkeypatch.setattr(session, "BURST", 10)
     monkeypatch.setattr(session, "PACKETS_A_SECOND", 20)
-    monkeypatch.setattr(desk, "MOST_WAITING", 2)
+    monkeypatch.setattr(request_queue, "MOST_WAITING", 2)
     async with rigged(tmp_path) as (rig, tmp):
         began = rig.clock()
         asks = [tmp.publish(alert_id=str(number), text=TEXT) for number in range(70)]

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from elms.playout.account import Account
+from elms.playout.delivery_tracker import Account
 from tests.playout.test_loudspeakers import LONG, RAIN
 from tests.support.county import County
 from tests.support.ear import add_ear

@@ -13,8 +13,8 @@ import soundfile
 from elms.model.alert import Status
 from elms.sim.certificates import make_certificates
 from elms.speech.alert_file import NotFetched, fetch_audio
-from elms.speech.studio import Studio
-from tests.feeds.rig import Desk, message
+from elms.speech.synthesis import Studio
+from tests.integrations.cap.rig import Desk, message
 from tests.support.county import County
 from tests.support.ear import add_ear
 from tests.support.site import settings_in

@@ -9,45 +9,46 @@ from contextlib import closing
 from pathlib import Path
 
 from elms.formats.qxt625.convention import Convention
-from elms.model import bulletin, quick_report
+from elms.integrations.cap import outbox as chores
+from elms.integrations.cap.gbt34283 import device_registrations
+from elms.integrations.early_warning import queries as early_warnings
+from elms.integrations.early_warning.model import Letter, Series
+from elms.integrations.quick_reports import model as quick_report
+from elms.integrations.quick_reports import queries as quick_reports
+from elms.integrations.sms import queries as sms
+from elms.integrations.sms.model import Contact, Kind, Priority, Wording
+from elms.model import cap_message
 from elms.model.activity import Activity
 from elms.model.alert import AlertKey, Control, Level, Source, Status
 from elms.model.area import Area
 from elms.model.delivery import Audience, Delivery, Health
 from elms.model.device import DeviceStatus, DeviceType, Switch
-from elms.model.early_warning import Letter, Series
-from elms.model.errand import Action
+from elms.model.device_command import Action
 from elms.model.link import LinkState, Logins
 from elms.model.playlist import Entry, Item, Playlist
 from elms.model.recording import Clause, Recording, Speaking
-from elms.model.sms import Contact, Kind, Priority, Wording
 from elms.model.times import DailyHours
 from elms.store import (
     accounts,
     activities,
     alarms,
     attachments,
-    bulletins,
-    chores,
     contacts,
     deliveries,
+    device_commands,
     devices,
-    early_warnings,
-    errands,
     facts,
-    filings,
     health,
     latches,
     outbox,
     playlists,
-    quick_reports,
     recordings,
     requests,
-    sms,
     tables,
     tallies,
 )
 from elms.store.database import DATABASE_NAME
+from elms.store.dedup import rules as dedup
 from tests.store.rig import control, publish, writing
 from tests.support.site import HOUR, NOON, a_device, an_alert
 
@@ -92,7 +93,7 @@ def _populate_playing(db):
     state = Health(screen, DeviceStatus.ONLINE, NOON, playing=(KEY,))
     health.save(db, [state], [state])
     activities.save(db, [Activity(FLEET[0], NOON, playing=(KEY,))])
-    errands.add(db, screen, Action.BRIGHTNESS, 50, NOON + 30)
+    device_commands.add(db, screen, Action.BRIGHTNESS, 50, NOON + 30)
 
 
 def _populate_quick_reports(db):
@@ -126,12 +127,16 @@ def _populate_early_warning(db):
 def _populate_feeds(db):
     route = Source.GBT34283
     about = {"issuer": "", "route": route, "status": Status.ACTUAL, "sent_at": NOON}
-    twin = bulletin.Wording(an_alert("live", source=route))
-    live = bulletin.Bulletin(identifier="live", kind=bulletin.Kind.ALERT, wordings=(twin,), **about)
-    bulletins.take(db, live, NOON, route)
+    twin = cap_message.Wording(an_alert("live", source=route))
+    live = cap_message.Bulletin(
+        identifier="live", kind=cap_message.Kind.ALERT, wordings=(twin,), **about
+    )
+    dedup.take(db, live, NOON, route)
     attachments.save(db, {"0" * 40: b"sound"}, NOON + HOUR, NOON)
     chores.put(db, route, chores.Task.REPORT, "live", "<report/>", NOON)
-    filings.save(db, [filings.Filing(FLEET[0].id, "0" * 24, NOON, "<Client/>")])
+    device_registrations.save(
+        db, [device_registrations.Filing(FLEET[0].id, "0" * 24, NOON, "<Client/>")]
+    )
 
 
 def main():

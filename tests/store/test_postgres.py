@@ -15,10 +15,20 @@ from sqlalchemy import func, select
 from elms.config import load_settings
 from elms.errors import ElmsError
 from elms.model.alert import Control
-from elms.model.errand import Action
+from elms.model.device_command import Action
 from elms.model.role import Role
 from elms.model.server import Server
-from elms.store import StoreError, alarms, alerts, devices, errands, events, facts, locks, tables
+from elms.store import (
+    StoreError,
+    alarms,
+    alerts,
+    device_commands,
+    devices,
+    events,
+    facts,
+    locks,
+    tables,
+)
 from elms.store.database import wake
 from elms.store.opening import STARTED_EMPTY, open_store
 from tests.store.make_dump import populate
@@ -74,7 +84,7 @@ def test_what_sqlite_takes_is_taken(store):
     with store.writing() as db:
         events.add(db, NOON, "a\0b", "100%s", "'); --", "\ud800")
         db.execute(select(func.setval("errands_id_seq", 2**31)))
-        assert errands.add(db, "x", Action.POLL, 2**40, NOON).id == 2**31 + 1
+        assert device_commands.add(db, "x", Action.POLL, 2**40, NOON).id == 2**31 + 1
         assert events.latest(db) == [events.Event(NOON, "a\ufffdb", "100%s", "'); --", "?")]
 
 
@@ -134,7 +144,7 @@ with open_store(pathlib.Path(sys.argv[1]), Server(sys.argv[2])).writing() as db:
 
 
 def test_a_writer_frozen_in_mid_batch_is_put_out(store, url, tmp_path):
-    from elms.store.postgres.keeper import Keeper
+    from elms.store.postgres.lease_keeper import Keeper
 
     command = [sys.executable, "-c", FREEZER, tmp_path / "other", url]
     with subprocess.Popen(command, stdout=subprocess.PIPE) as frozen, Keeper(store, "a"):
@@ -147,7 +157,7 @@ def test_a_writer_frozen_in_mid_batch_is_put_out(store, url, tmp_path):
 
 
 async def test_a_lock_freed_early_is_not_taken_while_its_holder_may_trust_it(store, url):
-    from elms.store.postgres.keeper import Keeper
+    from elms.store.postgres.lease_keeper import Keeper
 
     async with real.Cable(url) as cable:
         with (
@@ -217,7 +227,9 @@ def test_a_site_moves_whole_and_only_the_new_one_runs(tmp_path, url):
     with open_store(data) as old:
         with old.writing() as db:
             populate(db)
-            errands.remove(db, [gone := errands.add(db, "x", Action.POLL, 0, NOON).id])
+            device_commands.remove(
+                db, [gone := device_commands.add(db, "x", Action.POLL, 0, NOON).id]
+            )
         assert "elms cluster move" in elms(tmp_path, "status").stderr
         assert "is in use" in elms(tmp_path, "cluster", "move").stderr
     before = (data / "elms.db").read_bytes()
@@ -227,7 +239,7 @@ def test_a_site_moves_whole_and_only_the_new_one_runs(tmp_path, url):
         query = f"SELECT count(*) FROM {name}"
         assert rows(data, query) == sql(data / "elms.db", query), name
     with writing(data) as db:
-        assert errands.add(db, "x", Action.POLL, 0, NOON).id == gone + 1
+        assert device_commands.add(db, "x", Action.POLL, 0, NOON).id == gone + 1
         publish(db, "later")
     assert "holds a site already" in elms(tmp_path, "cluster", "move").stderr
     assert "later" in states(data)

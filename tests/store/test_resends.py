@@ -7,9 +7,11 @@ import pytest
 
 from elms.model.alert import Level, Source, State, Status
 from elms.model.area import Area
-from elms.model.bulletin import Bulletin, Kind, Reference, Wording
+from elms.model.cap_message import Bulletin, Kind, Reference, Wording
 from elms.model.device import DeviceType
-from elms.store import alerts, bulletins, copies, playlists, tallies
+from elms.store import alerts, playlists, tallies
+from elms.store.dedup import queries as copies
+from elms.store.dedup import rules as dedup
 from tests.support.county import County
 from tests.support.site import HOUR, NOON, an_alert
 
@@ -28,13 +30,13 @@ def by_cap(county, identifier=FIRST, replaces=None, **details):
         references=(Reference(replaces),) if replaces else (),
         wordings=(Wording(alert),),
     )
-    return county.write(bulletins.take, bulletin, county.clock(), "test").records[0]
+    return county.write(dedup.take, bulletin, county.clock(), "test").records[0]
 
 
 def by_tmp(county, **details):
     alert = an_alert(f"0001{FIRST}", **{"text": "暴雨"} | details)
-    county.write(bulletins.publish_for_tmp, alert, county.clock(), county.clock())
-    return county.read(alerts.get, county.read(bulletins.alert_id_for, alert.id))
+    county.write(dedup.publish_for_tmp, alert, county.clock(), county.clock())
+    return county.read(alerts.get, county.read(dedup.alert_id_for, alert.id))
 
 
 def counts(county):

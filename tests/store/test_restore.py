@@ -17,8 +17,8 @@ from elms.store import (
     alerts,
     backup,
     deliveries,
+    device_commands,
     devices,
-    errands,
     events,
     facts,
     health,
@@ -125,7 +125,7 @@ def test_a_revoke_counts_although_the_clock_had_gone_back(site):
 def test_nothing_of_the_backups_moment_passes_for_the_present(site):
     site.database.unlink()
     site.restore()
-    for query in playlists.current, health.every, errands.every, alarms.raised:
+    for query in playlists.current, health.every, device_commands.every, alarms.raised:
         assert not site.read(query)
     assert not site.read(facts.LINK.get).up
     assert site.read(facts.PLANNED_VERSION.get) != site.read(facts.ALERTS_VERSION.get)

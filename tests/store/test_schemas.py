@@ -20,8 +20,8 @@ from elms.store import (
     alarms,
     alerts,
     deliveries,
+    device_commands,
     devices,
-    errands,
     events,
     facts,
     health,
@@ -89,7 +89,7 @@ def test_a_populated_database_of_each_schema_opens_whole(tmp_path, revision, eit
         assert outbox.next_parcel(db, NOON).content == "<bagInfo/>"
         assert requests.echo_of(db, "request") == 0
         assert accounts.every(db)["值班员"].role == "operator"
-        assert errands.every(db)[1].value == 50
+        assert device_commands.every(db)[1].value == 50
         assert [alarm.key for alarm in alarms.raised(db)] == ["low-disk"]
         assert [event.action for event in events.latest(db, "revoked")] == ["revoke", "publish"]
         assert (facts.CONVENTION.get(db).charset, facts.LOGINS.get(db).failed) == ("gbk", 1)

@@ -6,10 +6,11 @@ from contextlib import asynccontextmanager
 from drivers.emulators.bus import Bus
 from drivers.emulators.sms_modem import SmsModem
 from drivers.links.address import Address
+from elms.integrations.sms import queries as sms
+from elms.integrations.sms.model import Contact
+from elms.integrations.sms.process import serve
 from elms.model.alert import Level
-from elms.model.sms import Contact
-from elms.sms.process import serve
-from elms.store import contacts, sms
+from elms.store import contacts
 from tests.support.bench import MemoryLinks
 from tests.support.county import County
 from tests.support.site import running

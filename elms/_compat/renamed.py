@@ -1,0 +1,3 @@
+"""Released names that were changed in their module."""
+
+RENAMED: dict[str, dict[str, str]] = {}

@@ -1,0 +1,1 @@
+"""The one way to reach the network: TLS, HTTP, and the waits between attempts."""

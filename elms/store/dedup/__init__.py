@@ -1,0 +1,1 @@
+"""One alert for a warning that comes by several routes, or in several versions."""
