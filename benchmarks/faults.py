@@ -21,7 +21,7 @@ from pathlib import Path
 
 from benchmarks.fault_model import Model, Promise
 from elms.link.logins import ask_for_retry
-from elms.sim.county import County, Spot
+from elms.sim.county import County, DevicePlace
 from elms.sim.platform import Count, NoAnswer
 
 POLL, TARGET, PATIENCE = 1, 5, 60
@@ -61,11 +61,15 @@ class Trial:
 
     async def build(self, county):
         quick = {"timeout": "0.5"}
-        cards = (Spot("onbon-bx", area=town, options=quick | {"refresh": "0"}) for town in TOWNS)
+        cards = (
+            DevicePlace("onbon-bx", area=town, options=quick | {"refresh": "0"}) for town in TOWNS
+        )
         await county.add("serial", *cards, baud=57_600)
-        await county.add("tcp", Spot("modbus-led", area=TOWNS[0], options=quick))
-        await county.add("dtu", Spot("modbus-led", area=TOWNS[1], options=quick))
-        await county.add("serial", Spot("syn6658", options=quick, emulator_options={"speed": "5"}))
+        await county.add("tcp", DevicePlace("modbus-led", area=TOWNS[0], options=quick))
+        await county.add("dtu", DevicePlace("modbus-led", area=TOWNS[1], options=quick))
+        await county.add(
+            "serial", DevicePlace("syn6658", options=quick, emulator_options={"speed": "5"})
+        )
         for unit in county.units:
             self.played[unit.device.id] = []
             unit.emulator.on_change = partial(self.check_text, unit)

@@ -23,7 +23,7 @@ from benchmarks.speed import WRITES, ms
 from elms.integrations.early_warning import queries as early_warnings
 from elms.model.shaking import WAVE_SPEED
 from elms.operations import relays
-from elms.sim.county import Spot
+from elms.sim.county import DevicePlace
 from elms.sim.quake.messages import Event, encoded, south_of
 from elms.sim.quake.registry import TOPIC, Registry
 from elms.store import devices, recordings
@@ -43,7 +43,9 @@ class Bench:
     async def prepare(self):
         """The screens stand 10 to 29 whole seconds from the epicentre, and so show many texts."""
         store = self.county.site.store
-        (self.lift,) = await self.county.add("tcp", Spot("modbus-relay", options={"lift": "1"}))
+        (self.lift,) = await self.county.add(
+            "tcp", DevicePlace("modbus-relay", options={"lift": "1"})
+        )
         self.lift.emulator.on_change = lambda: setattr(self, "closed_at", time.monotonic())
         listed = [*await store.read(devices.every), replace(self.lift.device, id="lift")]
         places = (south_of(EPICENTRE, -(10 + n % 20) * WAVE_SPEED) for n in count())

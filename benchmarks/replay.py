@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 import soxr
 
-from elms.sim.county import County, Spot
+from elms.sim.county import County, DevicePlace
 from elms.sim.platform import read_warnings
 from elms.speech.wording import words_for
 from tts import audio, clauses
@@ -111,11 +111,16 @@ async def speak(county, speakers, warning):
 
 async def replay(folder, warnings, sample, tell=print):
     async with County(folder) as county:
-        onbon = Spot("onbon-bx", options={"refresh": "0"}, emulator_options={"charset": "gbk"})
-        screens = [*await county.add("serial", onbon), *await county.add("tcp", Spot("modbus-led"))]
+        onbon = DevicePlace(
+            "onbon-bx", options={"refresh": "0"}, emulator_options={"charset": "gbk"}
+        )
+        screens = [
+            *await county.add("serial", onbon),
+            *await county.add("tcp", DevicePlace("modbus-led")),
+        ]
         speakers = [
-            *await county.add("rtp", Spot("rtp")),
-            *await county.add("audio", Spot("soundcard")),
+            *await county.add("rtp", DevicePlace("rtp")),
+            *await county.add("audio", DevicePlace("soundcard")),
         ]
         await county.start(SETTINGS)
         shown = [await show(county, screens, warning) for warning in warnings]

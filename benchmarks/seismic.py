@@ -18,7 +18,7 @@ from elms.integrations.seismic import miniseed, seedlink
 from elms.integrations.seismic.samples import SECOND
 from elms.operations import relays
 from elms.sim import sensor as simulator
-from elms.sim.county import County, Spot, free_port
+from elms.sim.county import County, DevicePlace, free_port
 from elms.sim.sensor import STATION, Sensor, sine
 
 THRESHOLD = 40
@@ -79,7 +79,7 @@ def summary(seconds):
 async def main(options, folder):
     port, simulator.PACKET = free_port(), options.packet
     async with County(folder) as county, Sensor(200) as sensor:
-        (unit,) = await county.add("serial", Spot("modbus-relay"), baud=9600)
+        (unit,) = await county.add("serial", DevicePlace("modbus-relay"), baud=9600)
         await county.start(
             f'{sensor.settings}threshold = {THRESHOLD}\nrelays = "{unit.device.id}:2"\n'
             f'[seismic.stream]\nlisten = "127.0.0.1:{port}"\n'

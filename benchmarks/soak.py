@@ -14,7 +14,7 @@ from pathlib import Path
 from statistics import median
 
 from benchmarks.rig import county_in_temp
-from elms.sim.county import Spot
+from elms.sim.county import DevicePlace
 from elms.sim.platform import NoAnswer
 
 SETTINGS = '[playing]\npoll = 2\n[speech]\nvoices = "espeak"\ncache_mb = 20\n'
@@ -25,13 +25,13 @@ MOST_GROWTH = 0.03
 
 async def build(county):
     for town in TOWNS:
-        await county.add("serial", *[Spot("onbon-bx", area=town)] * 3, baud=57_600)
+        await county.add("serial", *[DevicePlace("onbon-bx", area=town)] * 3, baud=57_600)
         for scheme, driver in ("tcp", "modbus-led"), ("tcp", "huidu"), ("dtu", "cpower"):
-            await county.add(scheme, Spot(driver, area=town))
-        (relay,) = await county.add("tcp", Spot("modbus-relay"))
+            await county.add(scheme, DevicePlace(driver, area=town))
+        (relay,) = await county.add("tcp", DevicePlace("modbus-relay"))
         amplifier = {"amplifier": relay.device.id, "warm_up": "0.2"}
-        await county.add("rtp", Spot("rtp", area=town, options=amplifier))
-        await county.add("dtu", Spot("syn6288", area=town))
+        await county.add("rtp", DevicePlace("rtp", area=town, options=amplifier))
+        await county.add("dtu", DevicePlace("syn6288", area=town))
 
 
 async def one_alert(county, chance, number):

@@ -20,7 +20,7 @@ import soundfile
 from benchmarks.intelligibility import sample
 from benchmarks.rig import county_in_temp, until
 from elms.model.recording import recording_id
-from elms.sim.county import Spot
+from elms.sim.county import DevicePlace
 from elms.store import facts, playlists, recordings
 from tts import audio
 from tts.tones import attention_tone
@@ -73,8 +73,8 @@ async def delays(texts, options):
     times = defaultdict(list)
     async with county_in_temp() as county:
         units = [
-            *await county.add("audio", Spot("soundcard")),
-            *await county.add("rtp", Spot("rtp")),
+            *await county.add("audio", DevicePlace("soundcard")),
+            *await county.add("rtp", DevicePlace("rtp")),
         ]
         microphones = [Microphone(unit) for unit in units]
         await county.start(settings_for(options.kokoro))
@@ -111,7 +111,7 @@ async def record(texts, options):
     options.out.mkdir(parents=True, exist_ok=True)
     async with county_in_temp() as county:
         fast = {"speed": "4", "quiet": "3"}
-        (card,) = await county.add("audio", Spot("soundcard", emulator_options=fast))
+        (card,) = await county.add("audio", DevicePlace("soundcard", emulator_options=fast))
         await county.start(settings_for(options.kokoro, deadline=600))
         for number, text in enumerate(texts, 1):
             # Made ahead, so that a busy machine changes nothing of what is heard.

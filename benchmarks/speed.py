@@ -24,7 +24,7 @@ from benchmarks.rig import (
     until,
 )
 from benchmarks.rivals import bare_loop, pymodbus_loop
-from elms.sim.county import Spot
+from elms.sim.county import DevicePlace
 from elms.store import facts
 
 # The default register map takes two writes.
@@ -163,7 +163,7 @@ async def bus():
     """Eight cards on one paced line, of which the first is known to be dead."""
     for baud in 9600, 57_600:
         async with county_in_temp() as county:
-            dead, *alive = await county.add("serial", *[Spot("onbon-bx")] * 8, baud=baud)
+            dead, *alive = await county.add("serial", *[DevicePlace("onbon-bx")] * 8, baud=baud)
             dead.emulator.faults.silent, line, ratios = True, dead.wire.bus, []
             await county.start()
             await until(lambda: len(county.tmp.devices) == 8)

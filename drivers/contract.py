@@ -203,7 +203,7 @@ class Speaker(Driver):
 
 
 class Relay(Driver):
-    """Channels are numbered from 1, as they are labelled on the board."""
+    """A relay board. Its channels are numbered from 1, as they are labelled."""
 
     type = "relay"
     channels: int

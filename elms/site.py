@@ -13,7 +13,7 @@ from elms.model.role import Role
 from elms.store import Store, StoreError, alarms
 from elms.store.database import MOST_ALARMS
 from elms.store.leases import at_host
-from elms.store.wake import Bell
+from elms.store.wake import WakeSignal
 
 log = logging.getLogger(__name__)
 
@@ -71,7 +71,7 @@ class Site:
         alarms.put(db, key, message, self.clock(), self.role)
 
 
-async def keep_doing(step: Callable[[], Awaitable[float | None]], bell: Bell) -> None:
+async def keep_doing(step: Callable[[], Awaitable[float | None]], bell: WakeSignal) -> None:
     """Take a step at every ring and by the slow timer, or as soon as the last step asked for.
 
     A store that fails is waited for: the disk may be freed, and the devices play on meanwhile.

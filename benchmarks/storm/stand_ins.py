@@ -98,7 +98,7 @@ def _join(self, stream):
             del self._beats[interval]
 
     if interval not in self._beats:
-        self._beats[interval] = pacer.Beat(interval, loop.time())
+        self._beats[interval] = pacer.PacketTimer(interval, loop.time())
         loop.call_soon(strike)
     self._beats[interval].streams.add(stream)
 

@@ -19,7 +19,7 @@ from elms.store import (
     tallies,
     unreadable,
 )
-from elms.store.wake import Bell
+from elms.store.wake import WakeSignal
 
 # What the processes ask every second or two. Each answer holds until its table is written.
 _REMEMBERED = (
@@ -60,7 +60,7 @@ class QuickStore(Store):
             setattr(owner, name, self._unless_empty(getattr(owner, name), *details))
 
     def bell(self, role):
-        self._bells[self._pipe(role)] = bell = Bell()
+        self._bells[self._pipe(role)] = bell = WakeSignal()
         return bell
 
     @contextmanager

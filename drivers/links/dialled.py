@@ -9,10 +9,10 @@ from drivers.errors import LinkDown
 from drivers.links.address import Address
 from drivers.links.dialect import Dialect
 from drivers.links.link import Link
-from drivers.links.sieve import Sieve
+from drivers.links.sieve import HeartbeatFilter
 
 if TYPE_CHECKING:
-    from drivers.links.switchboard import Call, Switchboard
+    from drivers.links.switchboard import Call, DialInServer
 
 T = TypeVar("T")
 
@@ -27,14 +27,14 @@ class DialledLink(Link):
     default_timeout = 15.0
 
     def __init__(
-        self, address: Address, dialect: Dialect, switchboard: "Switchboard", idle: float
+        self, address: Address, dialect: Dialect, switchboard: "DialInServer", idle: float
     ) -> None:
         super().__init__(address)
         self.dialect = dialect
         self.switchboard = switchboard
         self.idle = idle
         self.call: Call | None = None
-        self._sieve: Sieve | None = None
+        self._sieve: HeartbeatFilter | None = None
         self._release: asyncio.TimerHandle | None = None
         self._takeovers: list[float] = []
         self._peace: asyncio.TimerHandle | None = None
@@ -45,7 +45,7 @@ class DialledLink(Link):
             self._note_takeover(self.call.host, call.host)
         self.close(_("a new call replaced the old"))
         self.inbox.clear()
-        self.call, self._sieve = call, Sieve(self.dialect.markers)
+        self.call, self._sieve = call, HeartbeatFilter(self.dialect.markers)
         self._unread = bytearray()
         self.opened()
 

@@ -8,7 +8,9 @@ from drivers.links.dialect import Dialect, Greeting
 from drivers.links.dialled import DialledLink
 
 
-class Directory:
+class RegistrationIndex:
+    """Finds the link that a caller's first bytes register for."""
+
     def __init__(self) -> None:
         self._pages: dict[type[Dialect], dict[bytes, DialledLink]] = {}
         # For each length that an unframed name has: how the longer names begin.
@@ -59,3 +61,7 @@ class Directory:
         for length, beginnings in self._beginnings.items():
             if length < len(name):
                 beginnings[name[:length]] += change
+
+
+# The released name.
+Directory = RegistrationIndex

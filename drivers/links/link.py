@@ -10,8 +10,8 @@ from weakref import WeakSet
 from drivers.clock import monotonic
 from drivers.errors import LinkDown
 from drivers.links.address import Address
-from drivers.links.news import News
-from drivers.links.turns import Turns
+from drivers.links.news import CheapEvent
+from drivers.links.turns import LinkScheduler
 
 T = TypeVar("T")
 
@@ -33,7 +33,7 @@ class Link(ABC):
 
     def __init__(self, address: Address) -> None:
         self.address = address
-        self.turns = Turns()
+        self.turns = LinkScheduler()
         self.inbox = bytearray()
         self.is_open = False
         # Counts the times it was opened, so that a driver can tell a new connection from the old.
@@ -50,7 +50,7 @@ class Link(ABC):
         self.watchers: list[Callable[[], None]] = []
         self._answering: WeakSet[object] = WeakSet()
         self._silences = 0
-        self.news = News()
+        self.news = CheapEvent()
         # Looks at new bytes before anybody is woken, and says True if nobody need be.
         self.first_hearer: Callable[[], bool] | None = None
         self._why_down = ""

@@ -4,8 +4,8 @@ import asyncio
 import math
 
 
-class News:
-    """Unlike an event under `asyncio.timeout`, it seldom sets or cancels a timer.
+class CheapEvent:
+    """An event that seldom sets or cancels a timer, unlike one under `asyncio.timeout`.
 
     The price is that a wait can end early, for no reason. Look, and wait again.
     """
@@ -34,3 +34,7 @@ class News:
     def _time_is_up(self) -> None:
         self._timer, self._timer_at = None, math.inf
         self.tell()
+
+
+# The released name.
+News = CheapEvent

@@ -14,7 +14,7 @@ from drivers.links.dialled import DialledLink
 from drivers.links.link import BITS_PER_BYTE, Link, Trace
 from drivers.links.modems import ModemOptions, dialect_of
 from drivers.links.serial_line import SerialLink, ThreadedSerialLink
-from drivers.links.switchboard import Alarm, Switchboard
+from drivers.links.switchboard import Alarm, DialInServer
 from drivers.links.tcp import TcpLink
 
 
@@ -34,7 +34,7 @@ class Links:
         alarm: Alarm | None = None,
     ) -> None:
         """`alarm(key, message)` raises an alarm, and `alarm(key, None)` clears it."""
-        self.switchboard = Switchboard(dial_in, alarm or (lambda _key, _message: None))
+        self.switchboard = DialInServer(dial_in, alarm or (lambda _key, _message: None))
         self._trace = trace
         self._links: dict[Address, Link] = {}
         self._own_dialects: dict[Address, type[Dialect]] = {}

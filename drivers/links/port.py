@@ -18,7 +18,7 @@ from pydantic import Field
 from drivers.clock import monotonic
 from drivers.errors import LinkDown, NoAnswer
 from drivers.links.link import Link
-from drivers.links.sprint import Order, Sprint
+from drivers.links.sprint import FastWriteSequence, Order
 from drivers.links.turns import Turn, Urgency
 from drivers.wiring import Options
 
@@ -98,7 +98,7 @@ class Port:
     async def sprint(self, orders: Sequence[Order]) -> int:
         """How many were confirmed; ask for the others. Only in our turn, and if `can_sprint`."""
         link, loop = self.link, asyncio.get_running_loop()
-        sprint, session, began = Sprint(link, orders), link.session, loop.time()
+        sprint, session, began = FastWriteSequence(link, orders), link.session, loop.time()
         sprint.start()
         link.first_hearer = lambda: link.session == session and sprint.hear()
         try:

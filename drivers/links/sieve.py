@@ -22,7 +22,9 @@ class _Piece(NamedTuple):
     set_aside: bool
 
 
-class Sieve:
+class HeartbeatFilter:
+    """Removes a modem's heartbeats from the stream. One may arrive inside an answer."""
+
     def __init__(self, markers: Collection[bytes]) -> None:
         self._markers = set(markers)
         self._patterns = self._longest_first(self._markers)
@@ -90,3 +92,7 @@ def _framed(find: Callable[[bytes], T | None], pieces: list[_Piece]) -> T | None
 
 def _between_noise(data: bytes) -> bytes:
     return bytes([data[0] ^ 0xFF, *data, data[-1] ^ 0xFF])
+
+
+# The released name.
+Sieve = HeartbeatFilter

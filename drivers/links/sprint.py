@@ -9,8 +9,8 @@ from drivers.links.link import Link
 Order = tuple[bytes, bytes]
 
 
-class Sprint:
-    """It understands nothing. At the first surprise it stops, and leaves the rest to `Port.ask`."""
+class FastWriteSequence:
+    """Sends writes whose answers are known, and leaves the first surprise to `Port.ask`."""
 
     __slots__ = ("_link", "_orders", "confirmed")
 
@@ -42,3 +42,7 @@ class Sprint:
     @property
     def may_go_on(self) -> bool:
         return not self.is_done and self._orders[self.confirmed][1].startswith(self._link.inbox)
+
+
+# The released name.
+Sprint = FastWriteSequence

@@ -10,7 +10,7 @@ from drivers.errors import LinkDown
 from drivers.links.address import split_host
 from drivers.links.dial_in import DialInSettings
 from drivers.links.dialled import DialledLink
-from drivers.links.directory import Directory
+from drivers.links.directory import RegistrationIndex
 from drivers.links.open_files import room_for
 from drivers.links.tcp import cause_of, drop_unsent, give_up_on_dead_peer
 
@@ -28,12 +28,14 @@ REMEMBERED_STRANGERS = 1024
 FULL_ALARM = "dial-in-full"
 
 
-class Switchboard:
+class DialInServer:
+    """Listens for modems and terminals, and hands each call to its link."""
+
     def __init__(self, settings: DialInSettings | None, alarm: Alarm) -> None:
         self.settings = settings
         self.alarm = alarm
         self.read_buffer = bytearray(READ_SIZE)
-        self._directory = Directory()
+        self._directory = RegistrationIndex()
         self._server: asyncio.Server | None = None
         self._unregistered: dict[Call, asyncio.TimerHandle] = {}
         self._registered: set[Call] = set()
@@ -140,7 +142,7 @@ class Switchboard:
 
 
 class Call(asyncio.BufferedProtocol):
-    def __init__(self, switchboard: Switchboard) -> None:
+    def __init__(self, switchboard: DialInServer) -> None:
         self._switchboard = switchboard
         self._loop = asyncio.get_running_loop()
         self._link: DialledLink | None = None
@@ -211,3 +213,7 @@ async def listen(address: str, accept: Callable[[], asyncio.BaseProtocol]) -> as
     except (OSError, UnicodeError) as error:
         message = _("cannot listen on {address}: {cause}")
         raise LinkDown(message.format(address=address, cause=cause_of(error))) from None
+
+
+# The released name.
+Switchboard = DialInServer

@@ -32,7 +32,7 @@ class _Waiter(NamedTuple):
     since: float
 
 
-class Turns:
+class LinkScheduler:
     """A lock that goes to the most urgent waiter, judged at the moment when it falls free.
 
     Silent devices get at most half of the link's time while any device that answers is waiting.
@@ -123,7 +123,7 @@ class Turns:
 class Turn:
     """One device's hold on a link. The task that has it may enter again."""
 
-    def __init__(self, turns: Turns, standing: Callable[[], Standing]) -> None:
+    def __init__(self, turns: LinkScheduler, standing: Callable[[], Standing]) -> None:
         self._turns, self._standing = turns, standing
         self.holder: object = None
         self._depth = 0
@@ -151,3 +151,7 @@ class Turn:
         if not self._depth:
             self.holder = None
             self._turns.release()
+
+
+# The released name.
+Turns = LinkScheduler

@@ -89,7 +89,7 @@ def one_window(width: int, height: int) -> bytes:
 
 @dataclass(frozen=True, kw_only=True)
 class Text:
-    """Held in RAM: we never send the command that saves it to flash."""
+    """The command that shows a text. It is held in RAM: we never save it to flash."""
 
     text: bytes
     colour: tuple[int, int, int]

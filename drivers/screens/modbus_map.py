@@ -77,7 +77,7 @@ class Place(Options):
 
 
 class Write(Place):
-    """One value goes by function 5 or 6, and a list by function 16."""
+    """One write of a register map. One value goes by function 5 or 6, and a list by function 16."""
 
     value: Word | str | list[Word | str]
     repeat: int = Field(default=1, ge=1)

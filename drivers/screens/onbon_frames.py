@@ -154,7 +154,7 @@ def set_clock(time: datetime) -> bytes:
 
 @dataclass(frozen=True)
 class Status:
-    """Old firmware sends a shorter answer, which claims neither."""
+    """A card's answer to the status query. That of old firmware is shorter, and lists no areas."""
 
     switched_off: bool = False
     area_ids: bytes = b""

@@ -97,7 +97,9 @@ class Submit:
         return _UCS2, len(data), data
 
 
-class Fate(Enum):
+class DeliveryOutcome(Enum):
+    """What a delivery report says of a message."""
+
     DELIVERED = auto()
     # Still being tried, or handed on with no word from the phone.
     OPEN = auto()
@@ -116,10 +118,12 @@ class StatusReport:
     status: int
 
     @property
-    def fate(self) -> Fate:
+    def fate(self) -> DeliveryOutcome:
         if self.status == 0:
-            return Fate.DELIVERED
-        return {2: Fate.FAILED, 3: Fate.DROPPED}.get(self.status >> 5, Fate.OPEN)
+            return DeliveryOutcome.DELIVERED
+        return {2: DeliveryOutcome.FAILED, 3: DeliveryOutcome.DROPPED}.get(
+            self.status >> 5, DeliveryOutcome.OPEN
+        )
 
 
 def read_report(data: bytes) -> StatusReport:
@@ -165,3 +169,7 @@ def _swapped(digits: str) -> str:
 
 def _ucs2(text: str) -> bytes:
     return text.encode("utf-16-be", "replace")
+
+
+# The released name.
+Fate = DeliveryOutcome

@@ -17,7 +17,7 @@ _LONG_WAIT = 3600
 
 
 class Listener:
-    """Listens inside `with`, for as long as one piece of text is being spoken."""
+    """Hears a chip's answers inside `with`, while one piece of text is being spoken."""
 
     def __init__(
         self, link: Link, echo: bytes = b"", on_idle: Callable[[], None] = lambda: None

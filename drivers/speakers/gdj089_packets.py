@@ -20,7 +20,7 @@ _MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 
 
 class Layout(Enum):
-    """All three bear the same version, so only the port tells them apart."""
+    """The three packet layouts. They bear the same version, so only the port tells them apart."""
 
     COMMAND = auto()
     RETURN = auto()  # no sign flag and no signature

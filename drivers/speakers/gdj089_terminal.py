@@ -32,7 +32,7 @@ class Broadcast:
 
 
 class Terminal(Dialect):
-    """It is known by the physical id in its heartbeats."""
+    """One terminal that dials in, known by the physical id in its heartbeats."""
 
     def __init__(self, name: bytes) -> None:
         super().__init__(name)

@@ -111,7 +111,7 @@ class Stream:
         return [self.codec.silence] * round(seconds / self.codec.interval)
 
 
-class Beat:
+class PacketTimer:
     """The streams that have the same packet interval. They share one wake-up."""
 
     def __init__(self, interval: float, now: float) -> None:
@@ -128,7 +128,7 @@ class Beat:
 
 class Pacer:
     def __init__(self) -> None:
-        self._beats: dict[float, Beat] = {}
+        self._beats: dict[float, PacketTimer] = {}
         # Held while packets go out, so that a stream that has left can close its socket.
         self._changed = threading.Condition()
         self._running = False
@@ -165,7 +165,7 @@ class Pacer:
                 threading.Thread(target=self._run, name="pacer", daemon=True).start()
                 self._running = True
             if interval not in self._beats:
-                self._beats[interval] = Beat(interval, time.monotonic())
+                self._beats[interval] = PacketTimer(interval, time.monotonic())
                 self._changed.notify()
             self._beats[interval].streams.add(stream)
 
@@ -189,3 +189,7 @@ class Pacer:
                 beat.strike(now)
             if not beat.streams:
                 del self._beats[interval]
+
+
+# The released name.
+Beat = PacketTimer

@@ -8,7 +8,7 @@ from elms.cli.output import iso, print_table, say, shortened, when
 from elms.model.alert import Alert
 from elms.model.device import DeviceType
 from elms.operations.overview import status_name, status_of
-from elms.operations.progress import Phase, Progress, Recipient, Story
+from elms.operations.progress import AlertHistory, Phase, Progress, Recipient
 
 
 def print_alerts(listed: Iterable[Progress]) -> None:
@@ -28,7 +28,7 @@ def print_alerts(listed: Iterable[Progress]) -> None:
     print_table([*headings, _("Text")], rows)
 
 
-def print_story(story: Story, recipients: list[Recipient]) -> None:
+def print_story(story: AlertHistory, recipients: list[Recipient]) -> None:
     progress, alert = story.progress, story.progress.alert
     period = f"{when(alert.starts_at)} - {when(alert.ends_at)}"
     lines = [
@@ -86,7 +86,7 @@ def as_object(progress: Progress) -> dict[str, object]:
     }
 
 
-def story_as_object(story: Story, recipients: list[Recipient]) -> dict[str, object]:
+def story_as_object(story: AlertHistory, recipients: list[Recipient]) -> dict[str, object]:
     return as_object(story.progress) | {
         "events": [
             {"at": iso(it.at), "actor": it.actor, "action": it.action} for it in story.events

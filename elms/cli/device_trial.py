@@ -95,14 +95,14 @@ def adjust(
 
 def _set(site: "Site", chosen: "list[Device]", name: str, value: int, by_name: bool) -> bool:
     from elms.model.device import DeviceType
-    from elms.model.device_command import Action
+    from elms.model.device_command import DeviceAction
     from elms.operations import device_commands
 
     # In an area, a setting is meant for the devices of the type that has it.
-    kind = DeviceType.SPEAKER if name == Action.VOLUME else DeviceType.LED
+    kind = DeviceType.SPEAKER if name == DeviceAction.VOLUME else DeviceType.LED
     if not (meant := [device for device in chosen if by_name or device.type is kind]):
         raise ElmsError(_("none of these devices has --{setting}").format(setting=name))
-    troubles = device_commands.adjust(site, meant, Action(name), value, context.actor())
+    troubles = device_commands.adjust(site, meant, DeviceAction(name), value, context.actor())
     for device_id, trouble in troubles.items():
         form = _("{id}  {setting} FAILED: {trouble}") if trouble else _("{id}  {setting} set")
         say(form.format(id=device_id, setting=name, trouble=trouble))

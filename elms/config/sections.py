@@ -117,7 +117,7 @@ def _is_loopback(host: str) -> bool:
 
 
 class Round(Section):
-    """A loudspeaker plays an item so many times, and then rests."""
+    """How often a loudspeaker plays an item, and how long it then rests."""
 
     times: Integer = Field(ge=1, le=100)
     rest_minutes: Number = Field(ge=0, le=24 * 60)

@@ -20,7 +20,7 @@ from elms.model.times import DailyHours
 
 
 class Section(BaseModel):
-    """A misspelt setting is refused, never ignored."""
+    """A table of the settings file. A misspelt setting is refused, never ignored."""
 
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, str_strip_whitespace=True

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from elms.console import users
-from elms.console.confirmations import Offers
+from elms.console.confirmations import PendingConfirmations
 from elms.site import Site
 from elms.store import StoreError, accounts, events
 from elms.store.accounts import Access, Account
@@ -22,8 +22,8 @@ TRIES_AT_ONE_DESK, TRIES_OF_AN_ADDRESS, TRIES_OF_A_NAME = 5, 20, 50
 _SESSIONS_OF_A_USER = 20
 
 
-class TurnedAway(Exception):
-    """The argument is the word of the catalogue that says why."""
+class NotLoggedIn(Exception):
+    """The request has no valid session. The argument says why."""
 
 
 @dataclass
@@ -32,7 +32,7 @@ class Session:
     active_at: float
     token: str = field(default_factory=secrets.token_urlsafe, repr=False)
     csrf: str = field(default_factory=secrets.token_urlsafe, repr=False)
-    offers: Offers = field(default_factory=Offers)
+    offers: PendingConfirmations = field(default_factory=PendingConfirmations)
 
     @property
     def actor(self) -> str:
@@ -49,7 +49,9 @@ class _Failure(NamedTuple):
     address: str
 
 
-class Door:
+class Authenticator:
+    """Logs people in, and keeps their sessions."""
+
     def __init__(self, site: Site, idle_seconds: float, timer: Callable[[], float]) -> None:
         self._site, self._idle_seconds, self._timer = site, idle_seconds, timer
         self._sessions: dict[str, Session] = {}
@@ -63,14 +65,14 @@ class Door:
         async with self._turn:
             account = (await self.accounts()).get(name)
             if self._is_locked(name, address):
-                raise TurnedAway("locked")
+                raise NotLoggedIn("locked")
             if not await asyncio.to_thread(users.has_password, account, password) or not account:
                 self._failures.append(_Failure(self._timer(), name, address))
                 is_locked = self._is_locked(name, address)
                 # A name that nobody has may be a password, typed in the wrong box.
                 actor = f"console:{account.name if account else '?'}"
                 await self.note(actor, "lock out" if is_locked else "fail login", address)
-                raise TurnedAway("locked" if is_locked else "wrong")
+                raise NotLoggedIn("locked" if is_locked else "wrong")
             self._failures = [it for it in self._failures if it[1:] != (name, address)]
         session = self._open(account)
         await self.note(session.actor, "log in", address)
@@ -82,13 +84,13 @@ class Door:
 
     async def admit(self, token: str, is_activity: bool) -> Session:
         if (session := self._sessions.get(token)) is None:
-            raise TurnedAway("ended" if token else "")
+            raise NotLoggedIn("ended" if token else "")
         if self._timer() - session.active_at > self._idle_seconds:
             await self.log_out(session, "time out")
-            raise TurnedAway("idle")
+            raise NotLoggedIn("idle")
         if (await self.accounts()).get(session.account.name) != session.account:
             self._sessions.pop(token, None)
-            raise TurnedAway("ended")
+            raise NotLoggedIn("ended")
         if is_activity:
             session.active_at = self._timer()
         return session

@@ -24,13 +24,13 @@ _TOWNSHIP_DIGITS = 9
 _TOWNSHIP_NAME = re.compile(r"(?:.{2,12}?[县区旗])?(.{1,8}?(?:镇|乡|街道|苏木))")
 
 
-class Unfit(Exception):
-    """The argument is the word of the catalogue that says why."""
+class InvalidForm(Exception):
+    """The form cannot be sent. The argument is the word of the catalogue that says why."""
 
 
 @dataclass(frozen=True)
-class Composition:
-    """As it was typed, so that it can be shown again."""
+class AlertForm:
+    """The operator's own alert as it was typed, so that it can be shown again."""
 
     text: str = ""
     level: str = ""
@@ -52,11 +52,11 @@ class Composition:
 
     def draft(self, now: float) -> actions.Draft:
         if not any(map(str.isalnum, self.text)):
-            raise Unfit("text")
+            raise InvalidForm("text")
         if self.level not in LEVELS or self.status not in STATUSES:
-            raise Unfit("level")
+            raise InvalidForm("level")
         if not (types := tuple(each for each in TYPES if each in self.types)):
-            raise Unfit("types")
+            raise InvalidForm("types")
         draft = actions.Draft(
             text=self.text,
             area=Area(self._codes()),
@@ -73,18 +73,18 @@ class Composition:
         try:
             codes = tuple(dict.fromkeys(map(checked_code, [*self.areas, *typed])))
         except ValueError:
-            raise Unfit("codes") from None
+            raise InvalidForm("codes") from None
         if not codes:
-            raise Unfit("area")
+            raise InvalidForm("area")
         return codes
 
     def _seconds(self) -> float:
         try:
             hours = float(unicodedata.normalize("NFKC", self.hours))
         except ValueError:
-            raise Unfit("hours") from None
+            raise InvalidForm("hours") from None
         if not 0.1 <= hours <= MOST_HOURS:
-            raise Unfit("hours")
+            raise InvalidForm("hours")
         return hours * 3600
 
 

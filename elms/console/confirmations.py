@@ -7,7 +7,7 @@ import asyncio
 import secrets
 from dataclasses import dataclass, field
 
-from elms.console.compose import Composition
+from elms.console.compose import AlertForm
 from elms.model.alert import AlertKey, Control
 from elms.model.device import Device
 from elms.model.latch import Latch
@@ -17,13 +17,17 @@ _MOST_OPEN = 50
 
 
 @dataclass(frozen=True)
-class Order:
+class AlertControl:
+    """A pause, resume or revoke of one wording of an alert."""
+
     control: Control
     key: AlertKey
 
 
 @dataclass(frozen=True)
-class Release:
+class LatchReset:
+    """The reset of a relay's latches."""
+
     device: Device
     latches: list[Latch]
 
@@ -38,12 +42,14 @@ class Adjustment:
 
 
 # A device is to be tested.
-Wish = Order | Release | Adjustment | Composition | Device
+OperatorAction = AlertControl | LatchReset | Adjustment | AlertForm | Device
 
 
 @dataclass
-class Offer:
-    wish: Wish
+class PendingConfirmation:
+    """An action that has been shown to the operator, and awaits confirmation."""
+
+    wish: OperatorAction
     made_at: float
     token: str = field(default_factory=secrets.token_urlsafe)
     # Once it has been carried out: the page that shows what came of it.
@@ -51,16 +57,18 @@ class Offer:
     turn: asyncio.Lock = field(default_factory=asyncio.Lock)
 
 
-class Offers:
-    def __init__(self) -> None:
-        self._open: dict[str, Offer] = {}
+class PendingConfirmations:
+    """The actions that one session has yet to confirm."""
 
-    def make(self, wish: Wish, now: float) -> Offer:
+    def __init__(self) -> None:
+        self._open: dict[str, PendingConfirmation] = {}
+
+    def make(self, wish: OperatorAction, now: float) -> PendingConfirmation:
         if len(self._open) >= _MOST_OPEN:
             del self._open[next(iter(self._open))]
-        offer = Offer(wish, now)
+        offer = PendingConfirmation(wish, now)
         self._open[offer.token] = offer
         return offer
 
-    def get(self, token: str) -> Offer | None:
+    def get(self, token: str) -> PendingConfirmation | None:
         return self._open.get(token)

@@ -22,7 +22,9 @@ _HEADERS = {
 }
 
 
-class Guard:
+class SecurityMiddleware:
+    """Checks the host of every request, and sets the security headers of every answer."""
+
     def __init__(self, app: ASGIApp, hosts: Collection[str]) -> None:
         self._app, self._hosts = app, {"localhost", *hosts}
 

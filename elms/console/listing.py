@@ -8,7 +8,7 @@ from typing import NamedTuple
 from sqlalchemy import Connection
 
 from elms.console import queries
-from elms.console.snapshot import Fate, Scene, Spread, searchable
+from elms.console.snapshot import AlertCoverage, DeliveryState, Snapshot, searchable
 from elms.model.delivery import Delivery, Health
 from elms.model.device import Device, DeviceType
 from elms.model.playlist import Item
@@ -18,7 +18,12 @@ FILTERS = ("", "missing", "trouble", DeviceType.LED, DeviceType.SPEAKER)
 
 # One letter for each place on the map, and a capital where the search has found it.
 GOOD, AWAITED, BAD, UNKNOWN, OUTSIDE = "gabuo"
-_MARKS = {Fate.CONFIRMED: GOOD, Fate.FAILED: BAD, Fate.MISSED: BAD, Fate.UNVERIFIED: UNKNOWN}
+_MARKS = {
+    DeliveryState.CONFIRMED: GOOD,
+    DeliveryState.FAILED: BAD,
+    DeliveryState.MISSED: BAD,
+    DeliveryState.UNVERIFIED: UNKNOWN,
+}
 
 
 class Search(NamedTuple):
@@ -32,9 +37,9 @@ class Search(NamedTuple):
 
 
 class Receipt(NamedTuple):
-    spread: Spread
+    spread: AlertCoverage
     device_id: str
-    fate: Fate
+    fate: DeliveryState
     delivery: Delivery | None
 
 
@@ -47,10 +52,10 @@ class Row:
     receipts: list[Receipt]
 
 
-class Answer(NamedTuple):
-    """Did this alert reach the devices that were searched for?"""
+class SearchCoverage(NamedTuple):
+    """Whether an alert reached the devices that were searched for."""
 
-    spread: Spread
+    spread: AlertCoverage
     confirmed: int
     total: int
 
@@ -60,7 +65,7 @@ class Listing:
     search: Search
     total: int
     rows: list[Row]
-    answers: list[Answer]
+    answers: list[SearchCoverage]
     marks: str
     outlines: str
 
@@ -69,7 +74,9 @@ class Listing:
         return self.search.page * PAGE < self.total
 
 
-def listing(db: Connection, scene: Scene, search: Search, about: Spread | None = None) -> Listing:
+def listing(
+    db: Connection, scene: Snapshot, search: Search, about: AlertCoverage | None = None
+) -> Listing:
     """Of the whole fleet, or of the audience of the alert that it is `about`."""
     spreads = [about] if about else scene.spreads
     named = _named(scene, about.audience if about else scene.fleet.devices, search.text)
@@ -88,7 +95,9 @@ def listing(db: Connection, scene: Scene, search: Search, about: Spread | None =
     )
 
 
-def rows(db: Connection, scene: Scene, devices: list[Device], spreads: list[Spread]) -> list[Row]:
+def rows(
+    db: Connection, scene: Snapshot, devices: list[Device], spreads: list[AlertCoverage]
+) -> list[Row]:
     receipts: dict[str, list[Receipt]] = {device.id: [] for device in devices}
     for spread in spreads:
         if ids := [each for each in receipts if each in spread.audience]:
@@ -108,14 +117,16 @@ def rows(db: Connection, scene: Scene, devices: list[Device], spreads: list[Spre
     ]
 
 
-def _named(scene: Scene, device_ids: Iterable[str], text: str) -> list[str]:
+def _named(scene: Snapshot, device_ids: Iterable[str], text: str) -> list[str]:
     found, words = list(device_ids), scene.fleet.words
     for word in set(searchable(text).split()):
         found = [each for each in found if word in words.get(each, each)]
     return found
 
 
-def _filtered(scene: Scene, ids: list[str], only: str, about: Spread | None) -> Iterable[str]:
+def _filtered(
+    scene: Snapshot, ids: list[str], only: str, about: AlertCoverage | None
+) -> Iterable[str]:
     if only == "missing":
         return (about or scene).missing.intersection(ids)
     if only == "trouble":
@@ -124,12 +135,12 @@ def _filtered(scene: Scene, ids: list[str], only: str, about: Spread | None) -> 
     return (it for it in ids if not only or (it in listed and listed[it].type == only))
 
 
-def _answer(spread: Spread, device_ids: Collection[str]) -> Answer:
+def _answer(spread: AlertCoverage, device_ids: Collection[str]) -> SearchCoverage:
     meant = spread.audience.keys() & device_ids
-    return Answer(spread, len(meant - spread.missing), len(meant))
+    return SearchCoverage(spread, len(meant - spread.missing), len(meant))
 
 
-def _marks(scene: Scene, found: Collection[str], about: Spread | None) -> str:
+def _marks(scene: Snapshot, found: Collection[str], about: AlertCoverage | None) -> str:
     def mark(device_id: str) -> str:
         if about and device_id not in about.audience:
             return OUTSIDE
@@ -143,6 +154,6 @@ def _marks(scene: Scene, found: Collection[str], about: Spread | None) -> str:
     return "".join(mark(it).upper() if it in found else mark(it) for it in ids)
 
 
-def _outlines(spreads: list[Spread]) -> str:
+def _outlines(spreads: list[AlertCoverage]) -> str:
     alerts = (spread.progress.alert for spread in reversed(spreads))
     return json.dumps([[it.level, polygon] for it in alerts for polygon in it.area.polygons])

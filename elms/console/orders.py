@@ -6,11 +6,18 @@ from sqlalchemy import Connection
 from starlette.responses import Response
 
 from elms.console import compose
-from elms.console.compose import Composition, Unfit
-from elms.console.confirmations import GOOD_FOR, Adjustment, Offer, Order, Release, Wish
+from elms.console.compose import AlertForm, InvalidForm
+from elms.console.confirmations import (
+    GOOD_FOR,
+    Adjustment,
+    AlertControl,
+    LatchReset,
+    OperatorAction,
+    PendingConfirmation,
+)
 from elms.console.pages import spread_named, with_scene
-from elms.console.request import Refusal, Visit, go_to, url
-from elms.console.snapshot import Scene
+from elms.console.request import PageError, PageRequest, go_to, url
+from elms.console.snapshot import Snapshot
 from elms.errors import ElmsError
 from elms.integrations.seismic import actions as seismic
 from elms.integrations.seismic.pages import adjustment
@@ -20,46 +27,46 @@ from elms.operations import actions, relays, trial
 from elms.store import StoreError, alerts, latches
 
 
-async def ask_to_control(visit: Visit) -> Response:
+async def ask_to_control(visit: PageRequest) -> Response:
     try:
         key = AlertKey(visit.form["id"], int(visit.form["revision"]))
-        return _offer(visit, Order(Control(visit.form["control"]), key))
+        return _offer(visit, AlertControl(Control(visit.form["control"]), key))
     except (KeyError, ValueError):
-        raise Refusal(400, "not_understood") from None
+        raise PageError(400, "not_understood") from None
 
 
-async def ask_to_test(visit: Visit) -> Response:
+async def ask_to_test(visit: PageRequest) -> Response:
     fleet = (await visit.office.lookout.scene()).fleet
     if (device := fleet.devices.get(visit.form.get("id", ""))) is None:
-        raise Refusal(404, "no_device")
+        raise PageError(404, "no_device")
     return _offer(visit, device)
 
 
-async def ask_to_reset(visit: Visit) -> Response:
+async def ask_to_reset(visit: PageRequest) -> Response:
     fleet, device_id = (await visit.office.lookout.scene()).fleet, visit.form.get("id", "")
     if not (held := await visit.site.store.read(latches.closed, device_id)):
-        raise Refusal(409, "not_latched")
-    return _offer(visit, Release(fleet.get(device_id, DeviceType.RELAY), held))
+        raise PageError(409, "not_latched")
+    return _offer(visit, LatchReset(fleet.get(device_id, DeviceType.RELAY), held))
 
 
-async def ask_to_adjust(visit: Visit) -> Response:
+async def ask_to_adjust(visit: PageRequest) -> Response:
     if isinstance(wish := await visit.site.store.read(adjustment, visit), Response):
         return wish
     return _offer(visit, wish) if wish.shown else go_to("/seismic")
 
 
-async def write(visit: Visit) -> Response:
+async def write(visit: PageRequest) -> Response:
     """Blank, or as it was when the operator turned back from the confirmation."""
     offer = visit.session.offers.get(visit.query.get("offer", ""))
-    given = offer.wish if offer and isinstance(offer.wish, Composition) else Composition()
+    given = offer.wish if offer and isinstance(offer.wish, AlertForm) else AlertForm()
     return await _form(visit, given)
 
 
-async def ask_to_send(visit: Visit) -> Response:
-    given = Composition.from_form(visit.form)
+async def ask_to_send(visit: PageRequest) -> Response:
+    given = AlertForm.from_form(visit.form)
     try:
         await asyncio.to_thread(_reach, visit, given)
-    except Unfit as why:
+    except InvalidForm as why:
         return await _form(visit, given, str(why))
     except StoreError:
         raise
@@ -69,17 +76,17 @@ async def ask_to_send(visit: Visit) -> Response:
 
 
 @with_scene
-def show_offer(visit: Visit, scene: Scene, db: Connection) -> Response:
+def show_offer(visit: PageRequest, scene: Snapshot, db: Connection) -> Response:
     offer = _open_offer(visit, visit.query.get("offer", ""))
     if offer.result:
         return go_to(offer.result)
-    if isinstance(wish := offer.wish, Order):
+    if isinstance(wish := offer.wish, AlertControl):
         _check_unchanged(db, wish)
         spread = spread_named(visit, scene, db, wish.key.id)
         return visit.page("confirm_control", offer=offer, spread=spread)
     if isinstance(wish, Device):
         return visit.page("confirm_test", offer=offer, text=trial.TEXT)
-    if isinstance(wish, Release):
+    if isinstance(wish, LatchReset):
         return visit.page("confirm_reset", offer=offer)
     if isinstance(wish, Adjustment):
         return visit.page("confirm_parameters", offer=offer)
@@ -94,7 +101,7 @@ def show_offer(visit: Visit, scene: Scene, db: Connection) -> Response:
     )
 
 
-async def confirm(visit: Visit) -> Response:
+async def confirm(visit: PageRequest) -> Response:
     offer = _open_offer(visit, visit.form.get("offer", ""))
     async with offer.turn:  # a double click sends one warning
         if not offer.result:
@@ -103,59 +110,59 @@ async def confirm(visit: Visit) -> Response:
     return go_to(offer.result)
 
 
-async def _carry_out(visit: Visit, wish: Wish) -> str:
+async def _carry_out(visit: PageRequest, wish: OperatorAction) -> str:
     site, actor = visit.site, visit.session.actor
     if isinstance(wish, Device):
         if not visit.office.trials.has_room_for(wish):
-            raise Refusal(409, "testing")
+            raise PageError(409, "testing")
         visit.office.trials.start(wish, actor)
         return url("/device", id=wish.id)
-    if isinstance(wish, Release):
+    if isinstance(wish, LatchReset):
         if not await asyncio.to_thread(relays.reset, site, wish.latches, actor):
-            raise Refusal(409, "not_latched")
+            raise PageError(409, "not_latched")
         return url("/")
     if isinstance(wish, Adjustment):
         await asyncio.to_thread(seismic.change, site, wish.changes, actor)
         return url("/seismic")
-    if isinstance(wish, Order):
+    if isinstance(wish, AlertControl):
         record = await site.store.write(_obey, wish, site.clock(), actor)
     else:
         record = await asyncio.to_thread(actions.send, site, wish.draft(site.clock()), actor)
     return url("/alert", id=record.id)
 
 
-def _offer(visit: Visit, wish: Wish) -> Response:
+def _offer(visit: PageRequest, wish: OperatorAction) -> Response:
     return go_to(url("/confirm", offer=visit.session.offers.make(wish, visit.office.timer()).token))
 
 
-def _open_offer(visit: Visit, token: str) -> Offer:
+def _open_offer(visit: PageRequest, token: str) -> PendingConfirmation:
     offer = visit.session.offers.get(token)
     if offer is None or (not offer.result and visit.office.timer() - offer.made_at > GOOD_FOR):
-        raise Refusal(410, "lapsed")
+        raise PageError(410, "lapsed")
     return offer
 
 
-def _obey(db: Connection, order: Order, now: float, actor: str) -> Record:
+def _obey(db: Connection, order: AlertControl, now: float, actor: str) -> Record:
     _check_unchanged(db, order)
     return actions.control_in(db, order.key.id, order.control, now, actor)
 
 
-def _check_unchanged(db: Connection, order: Order) -> None:
+def _check_unchanged(db: Connection, order: AlertControl) -> None:
     """TMP may have raised a yellow warning to red while the operator was thinking."""
     if (record := alerts.get(db, order.key.id)) is None:
-        raise Refusal(404, "no_alert")
+        raise PageError(404, "no_alert")
     if record.key != order.key or record.state in (State.REVOKED, State.EXPIRED):
-        raise Refusal(409, "changed")
+        raise PageError(409, "changed")
 
 
-def _reach(visit: Visit, given: Composition) -> dict[DeviceType, frozenset[str]]:
+def _reach(visit: PageRequest, given: AlertForm) -> dict[DeviceType, frozenset[str]]:
     reach = actions.reach(visit.site, given.draft(visit.site.clock()))
     if not any(reach.values()):
-        raise Unfit("nobody")
+        raise InvalidForm("nobody")
     return reach
 
 
-async def _form(visit: Visit, given: Composition, why: str = "", detail: str = "") -> Response:
+async def _form(visit: PageRequest, given: AlertForm, why: str = "", detail: str = "") -> Response:
     fleet = (await visit.office.lookout.scene()).fleet
     townships = await asyncio.to_thread(compose.townships, fleet.devices.values())
     values = {"given": given, "why": why, "detail": detail, "townships": townships}

@@ -8,8 +8,8 @@ from starlette.responses import Response
 
 from elms.console import queries
 from elms.console.listing import PAGE, listing, rows
-from elms.console.request import Handler, Refusal, Visit
-from elms.console.snapshot import Scene, Spread, spread_of
+from elms.console.request import Handler, PageError, PageRequest
+from elms.console.snapshot import AlertCoverage, Snapshot, spread_of
 from elms.operations import progress
 from elms.store import alerts, events, latches
 
@@ -17,8 +17,8 @@ _MOST_CARDS = 30
 _MOST_EVENTS = 50
 
 
-def with_scene(draw: Callable[[Visit, Scene, Connection], Response]) -> Handler:
-    async def handle(visit: Visit) -> Response:
+def with_scene(draw: Callable[[PageRequest, Snapshot, Connection], Response]) -> Handler:
+    async def handle(visit: PageRequest) -> Response:
         scene = await visit.office.lookout.scene()
 
         def read() -> Response:
@@ -30,33 +30,35 @@ def with_scene(draw: Callable[[Visit, Scene, Connection], Response]) -> Handler:
     return handle
 
 
-def spread_named(visit: Visit, scene: Scene, db: Connection, alert_id: str) -> Spread:
+def spread_named(
+    visit: PageRequest, scene: Snapshot, db: Connection, alert_id: str
+) -> AlertCoverage:
     if live := next((each for each in scene.spreads if each.key.id == alert_id), None):
         return live
     record = alerts.get(db, alert_id)
     for found in progress.of(visit.site, db, [record] if record else []):
         return spread_of(db, found)
-    raise Refusal(404, "no_alert")
+    raise PageError(404, "no_alert")
 
 
 @with_scene
-def overview(visit: Visit, scene: Scene, db: Connection) -> Response:
+def overview(visit: PageRequest, scene: Snapshot, db: Connection) -> Response:
     found = listing(db, scene, visit.search)
     values = {"listing": found, "most_cards": _MOST_CARDS, "latched": latches.closed(db)}
     return visit.page("overview", 200, scene=scene, **values)
 
 
 @with_scene
-def alert(visit: Visit, scene: Scene, db: Connection) -> Response:
+def alert(visit: PageRequest, scene: Snapshot, db: Connection) -> Response:
     spread = spread_named(visit, scene, db, visit.query.get("id", ""))
     found, happened = listing(db, scene, visit.search, spread), events.latest(db, spread.key.id, 20)
     return visit.page("alert", scene=scene, spread=spread, listing=found, events=happened)
 
 
 @with_scene
-def device(visit: Visit, scene: Scene, db: Connection) -> Response:
+def device(visit: PageRequest, scene: Snapshot, db: Connection) -> Response:
     if (found := scene.fleet.devices.get(visit.query.get("id", ""))) is None:
-        raise Refusal(404, "no_device")
+        raise PageError(404, "no_device")
     return visit.page(
         "device",
         scene=scene,
@@ -68,7 +70,7 @@ def device(visit: Visit, scene: Scene, db: Connection) -> Response:
 
 
 @with_scene
-def history(visit: Visit, scene: Scene, db: Connection) -> Response:
+def history(visit: PageRequest, scene: Snapshot, db: Connection) -> Response:
     search = visit.search
     records = queries.alerts_holding(db, search.text, search.skip, PAGE + 1)
     found, has_more = progress.of(visit.site, db, records[:PAGE]), len(records) > PAGE
@@ -76,7 +78,7 @@ def history(visit: Visit, scene: Scene, db: Connection) -> Response:
 
 
 @with_scene
-def audit(visit: Visit, scene: Scene, db: Connection) -> Response:
+def audit(visit: PageRequest, scene: Snapshot, db: Connection) -> Response:
     search = visit.search
     skip = (search.page - 1) * _MOST_EVENTS
     actions = visit.words.names_holding("action", search.text)
@@ -86,5 +88,5 @@ def audit(visit: Visit, scene: Scene, db: Connection) -> Response:
 
 
 @with_scene
-def places(_visit: Visit, scene: Scene, _db: Connection) -> Response:
+def places(_visit: PageRequest, scene: Snapshot, _db: Connection) -> Response:
     return Response(scene.fleet.places_json, media_type="application/json")

@@ -9,8 +9,8 @@ from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.registry import Collector
 from starlette.responses import JSONResponse, Response
 
-from elms.console.request import Visit
-from elms.console.snapshot import Scene
+from elms.console.request import PageRequest
+from elms.console.snapshot import Snapshot
 from elms.model.device import DeviceStatus
 from elms.operations.overview import status_name
 from elms.operations.progress import Phase
@@ -19,7 +19,7 @@ from elms.store import StoreError
 _TEXT_FORMAT = "text/plain; version=0.0.4"
 
 
-async def healthz(visit: Visit) -> Response:
+async def healthz(visit: PageRequest) -> Response:
     """A lost link is no reason to restart the gateway, so it is told but does not fail."""
     try:
         scene = await visit.office.lookout.scene()
@@ -35,7 +35,7 @@ async def healthz(visit: Visit) -> Response:
     return JSONResponse(body, 200 if scene.is_whole else 503)
 
 
-async def metrics(visit: Visit) -> Response:
+async def metrics(visit: PageRequest) -> Response:
     try:
         scene = await visit.office.lookout.scene()
     except StoreError:
@@ -47,7 +47,7 @@ async def metrics(visit: Visit) -> Response:
 
 @dataclass(frozen=True, eq=False)
 class _Metrics(Collector):
-    scene: Scene
+    scene: Snapshot
     has_link: bool
 
     def collect(self) -> Iterator[GaugeMetricFamily]:

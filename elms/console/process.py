@@ -9,7 +9,7 @@ from gettext import gettext as _
 
 from elms.config.sections import ConsoleSettings
 from elms.console.app import application, office_of
-from elms.console.request import Office
+from elms.console.request import ConsoleContext
 from elms.errors import ElmsError
 from elms.net.server import server_for
 from elms.site import Site
@@ -28,7 +28,7 @@ async def serve(site: Site) -> None:
     await keep_serving(office_of(site, site.settings.console))
 
 
-async def keep_serving(office: Office) -> None:
+async def keep_serving(office: ConsoleContext) -> None:
     site, settings = office.site, office.settings
     try:
         while True:
@@ -47,7 +47,9 @@ async def keep_serving(office: Office) -> None:
         await site.alarm(ALARM, None)  # the next start may have no console to clear it
 
 
-async def _answer(office: Office, listener: socket.socket, tls: ssl.SSLContext | None) -> None:
+async def _answer(
+    office: ConsoleContext, listener: socket.socket, tls: ssl.SSLContext | None
+) -> None:
     server = server_for(application(office), tls)
     serving = asyncio.create_task(server.serve([listener]))
     try:

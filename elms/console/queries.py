@@ -12,8 +12,8 @@ from elms.store.events import Event
 from elms.store.history import TEST_SERIES, StatusChange
 
 
-class States:
-    """`health.every`, read again and again at the cost of only the rows that have changed."""
+class HealthCache:
+    """Every device's health, read again at the cost of only the rows that have changed."""
 
     def __init__(self) -> None:
         self._known: dict[tuple[Any, ...], Health | None] = {}

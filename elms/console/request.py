@@ -14,10 +14,10 @@ from starlette.responses import HTMLResponse, RedirectResponse, Response
 
 from elms import __version__
 from elms.config.sections import ConsoleSettings
-from elms.console.auth import Door, Session
+from elms.console.auth import Authenticator, Session
 from elms.console.listing import FILTERS, Search
-from elms.console.snapshot import Lookout
-from elms.console.trials import Trials
+from elms.console.snapshot import SnapshotCache
+from elms.console.trials import DeviceTests
 from elms.console.words import LANGUAGES, Words, preferred
 from elms.operations.overview import status_name
 from elms.site import Site
@@ -29,27 +29,31 @@ _LONGEST_FORM = 200_000
 _LONGEST_SEARCH = 100
 
 
-class Refusal(Exception):
+class PageError(Exception):
+    """A request that is refused, with its HTTP status and the word that says why."""
+
     def __init__(self, status: int, word: str) -> None:
         self.status, self.word = status, word
 
 
 @dataclass(frozen=True)
-class Office:
-    """What all requests share."""
+class ConsoleContext:
+    """The parts of the console that all requests share."""
 
     site: Site
     settings: ConsoleSettings
     timer: Callable[[], float]
-    door: Door
-    lookout: Lookout
-    trials: Trials
+    door: Authenticator
+    lookout: SnapshotCache
+    trials: DeviceTests
 
 
-class Visit:
+class PageRequest:
+    """One HTTP request, with its session, its form and its language."""
+
     def __init__(self, request: Request) -> None:
         self.request, self.query = request, _parsed(request.scope["query_string"])
-        self.office: Office = request.app.state.office
+        self.office: ConsoleContext = request.app.state.office
         self.site = self.office.site
         self.form = QueryParams()
         self._session: Session | None = None
@@ -85,10 +89,10 @@ class Visit:
         async for chunk in self.request.stream():
             body += chunk
             if len(body) > _LONGEST_FORM:
-                raise Refusal(413, "too_long")
+                raise PageError(413, "too_long")
         self.form = _parsed(body)
         if not (csrf and secrets.compare_digest(self.form.get("csrf", "").encode(), csrf.encode())):
-            raise Refusal(403, "forged")
+            raise PageError(403, "forged")
 
     def cookie(self, name: str) -> str:
         return self.request.cookies.get(self._cookie_name(name), "")
@@ -119,7 +123,7 @@ class Visit:
         return f"elms_{self.office.settings.address[1]}_{name}"
 
 
-Handler = Callable[[Visit], Awaitable[Response]]
+Handler = Callable[[PageRequest], Awaitable[Response]]
 
 
 def url(path: str, /, **query: Any) -> str:

@@ -29,7 +29,7 @@ from elms.store import alerts, devices, playlists
 _SHORTEST_REST = 0.5
 
 
-class Fate(StrEnum):
+class DeliveryState(StrEnum):
     """What has become of one alert on one device."""
 
     CONFIRMED = "confirmed"
@@ -79,7 +79,7 @@ class Fleet:
 
 
 @dataclass(frozen=True)
-class Spread:
+class AlertCoverage:
     """An alert, and whom it has reached."""
 
     progress: Progress
@@ -99,15 +99,17 @@ class Spread:
         return frozenset(it for it in self.audience if self.settled.get(it) is None)
 
 
-def spread_of(db: Connection, found: Progress) -> Spread:
+def spread_of(db: Connection, found: Progress) -> AlertCoverage:
     audience: dict[str, DeviceType] = {}
     for each in progress.audiences_of(db, found.record):
         audience |= dict.fromkeys(each.device_ids, each.device_type)
-    return Spread(found, audience, queries.settled(db, found.record.key))
+    return AlertCoverage(found, audience, queries.settled(db, found.record.key))
 
 
 @dataclass(frozen=True)
-class Scene:
+class Snapshot:
+    """The county's alerts and devices at one moment."""
+
     at: float
     # The same moment on the monotonic clock.
     began: float
@@ -118,7 +120,7 @@ class Scene:
     # What the scheduler wants each device to play.
     due: dict[str, tuple[Item, ...]]
     # The alerts that have not ended, gravest first.
-    spreads: list[Spread]
+    spreads: list[AlertCoverage]
 
     @property
     def age(self) -> float:
@@ -160,23 +162,23 @@ class Scene:
         state = self.states.get(device_id)
         return [it for it in self.due.get(device_id, ()) if state and it.key in state.playing]
 
-    def fate(self, spread: Spread, device_id: str) -> Fate:
+    def fate(self, spread: AlertCoverage, device_id: str) -> DeliveryState:
         if spread.settled.get(device_id) is not None:
-            return Fate.CONFIRMED
+            return DeliveryState.CONFIRMED
         if spread.has_ended:
-            return Fate.MISSED
+            return DeliveryState.MISSED
         if device_id in self.ailing:
-            return Fate.FAILED
+            return DeliveryState.FAILED
         if all(item.key != spread.key for item in self.due.get(device_id, ())):
-            return Fate.HELD
+            return DeliveryState.HELD
         if self.status(device_id) is DeviceStatus.UNVERIFIED:
-            return Fate.UNVERIFIED
-        return Fate.FAILED if device_id in spread.settled else Fate.SENDING
+            return DeliveryState.UNVERIFIED
+        return DeliveryState.FAILED if device_id in spread.settled else DeliveryState.SENDING
 
-    def first_missing(self, spread: Spread, most: int) -> list[str]:
+    def first_missing(self, spread: AlertCoverage, most: int) -> list[str]:
         return heapq.nsmallest(most, spread.missing, key=lambda it: (it in self.online, it))
 
-    def lost(self, spread: Spread) -> dict[str, DeviceType]:
+    def lost(self, spread: AlertCoverage) -> dict[str, DeviceType]:
         """Those that confirmed it, but cannot be vouched for now."""
         ids = spread.audience.keys() - spread.missing - self.online
         return {each: spread.audience[each] for each in ids}
@@ -189,18 +191,18 @@ class Scene:
         return ordered + sorted(rest)
 
 
-class Lookout:
-    """Only reads, which never holds up a writer, and spends at most half of its time on that."""
+class SnapshotCache:
+    """Keeps the latest snapshot, spending at most half of its time on reading."""
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._fleet, self._states = Fleet(()), queries.States()
+        self._fleet, self._states = Fleet(()), queries.HealthCache()
         self._playlists: dict[str, Playlist] = {}
-        self._latest: Scene | None = None
+        self._latest: Snapshot | None = None
         self._good_until = self._changed_at = -math.inf
         self._turn = asyncio.Lock()
 
-    async def scene(self) -> Scene:
+    async def scene(self) -> Snapshot:
         async with self._turn:
             scene = self._latest
             if not scene or time.monotonic() > self._good_until or scene.began < self._changed_at:
@@ -212,7 +214,7 @@ class Lookout:
         """So that an operator sees what they have just done."""
         self._changed_at = time.monotonic()
 
-    def _look(self) -> Scene:
+    def _look(self) -> Snapshot:
         site, began, now = self._site, time.monotonic(), self._site.clock()
         seen = overview(site)
         with site.store.reading() as db:
@@ -226,7 +228,7 @@ class Lookout:
         for playlist in self._playlists.values():
             due |= dict.fromkeys(playlist.device_ids, playlist.at(now))
         live = [each for each in spreads if not each.has_ended]
-        return Scene(now, began, seen, self._fleet, states, due, live)
+        return Snapshot(now, began, seen, self._fleet, states, due, live)
 
 
 def _gravity(found: Progress) -> tuple[bool, int, int, float]:

@@ -8,8 +8,8 @@ from sqlalchemy import Connection
 from starlette.responses import Response
 
 from elms.console.pages import with_scene
-from elms.console.request import Refusal, Visit
-from elms.console.snapshot import Scene
+from elms.console.request import PageError, PageRequest
+from elms.console.snapshot import Snapshot
 from elms.model.playlist import Item
 from elms.model.recording import recording_id
 from elms.store import audio_files, recordings
@@ -20,26 +20,26 @@ _RANGE = re.compile(r"bytes=([0-9]{1,12})-([0-9]{0,12})")
 
 
 @with_scene
-def listen(visit: Visit, scene: Scene, db: Connection) -> Response:
+def listen(visit: PageRequest, scene: Snapshot, db: Connection) -> Response:
     wanted = visit.query.get("alert"), visit.query.get("revision")
     for item in scene.playing(visit.query.get("device", "")):
         if (item.key.id, str(item.key.revision)) == wanted:
             return _part_of(_wav(visit, db, item), visit.request.headers.get("range", ""))
-    raise Refusal(404, "no_sound")
+    raise PageError(404, "no_sound")
 
 
-def _wav(visit: Visit, db: Connection, item: Item) -> bytes:
+def _wav(visit: PageRequest, db: Connection, item: Item) -> bytes:
     """The tone and the very files that playout reads."""
     recording = recordings.get_many(db, [key := recording_id(item)]).get(key)
     if not (recording and (recording.attachments or recording.is_spoken)):
-        raise Refusal(404, "no_sound")
+        raise PageError(404, "no_sound")
     if visit.site.store.is_shared:
         audio_files.fetch(db, visit.site.settings.audio_folder, {key: recording})
     files = recording.attachments or [clause.file for clause in recording.clauses]
     try:
         clips = [audio.read(visit.site.settings.audio_folder / file) for file in files]
     except (OSError, audio.AudioError):
-        raise Refusal(404, "no_sound") from None
+        raise PageError(404, "no_sound") from None
     with wave.open(buffer := io.BytesIO(), "wb") as wav:
         wav.setparams((1, 2, audio.RATE, 0, "NONE", ""))
         for clip in attention_tone(item.priority), *clips:

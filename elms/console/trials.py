@@ -20,17 +20,21 @@ class _Abandoned(Exception):
 
 
 @dataclass
-class Trial:
+class DeviceTest:
+    """One test of a device, begun from the console."""
+
     began_at: float
     # Known before the device has been put back.
     outcome: Outcome | None = None
     is_over: bool = False
 
 
-class Trials:
+class DeviceTests:
+    """The console's device tests, running and finished."""
+
     def __init__(self, site: Site) -> None:
         self._site = site
-        self.latest: dict[str, Trial] = {}
+        self.latest: dict[str, DeviceTest] = {}
         self._threads = ThreadPoolExecutor(MOST_AT_ONCE, "trial")
         self._closing = threading.Event()
 
@@ -40,7 +44,7 @@ class Trials:
 
     def start(self, device: Device, actor: str) -> None:
         device_commands.require_playout(self._site)
-        self.latest[device.id] = begun = Trial(self._site.clock())
+        self.latest[device.id] = begun = DeviceTest(self._site.clock())
         self._threads.submit(self._run, device, actor, begun)
 
     def close(self) -> None:
@@ -48,7 +52,7 @@ class Trials:
         self._closing.set()
         self._threads.shutdown()
 
-    def _run(self, device: Device, actor: str, begun: Trial) -> None:
+    def _run(self, device: Device, actor: str, begun: DeviceTest) -> None:
         def watch(news: Sequence[Outcome]) -> None:
             if self._closing.is_set():
                 raise _Abandoned

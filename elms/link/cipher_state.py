@@ -5,14 +5,16 @@ from contextlib import suppress
 
 from elms.formats.qxt625.convention import Convention, Sealer, Unsealable
 from elms.formats.qxt625.packet import Packet
-from elms.link.status_writer import Board
+from elms.link.status_writer import StatusWriter
 from elms.store import facts
 
 log = logging.getLogger(__name__)
 
 
-class Seals:
-    def __init__(self, board: Board, sealer: Sealer, learnt: Convention | None) -> None:
+class CipherState:
+    """The secret and the convention with which packets are opened and sealed."""
+
+    def __init__(self, board: StatusWriter, sealer: Sealer, learnt: Convention | None) -> None:
         self._board, self.sealer, self._learnt = board, sealer, learnt
         self._renewed: Sealer | None = None
 

@@ -140,8 +140,8 @@ def _day(moment: float) -> str:
     return f"{in_beijing(moment):%Y-%m-%d}"
 
 
-class Keyring:
-    """Follows the files. While they are half replaced or unfit, the last good ones serve on."""
+class CredentialWatcher:
+    """Reads the credentials again when their files change. The last good ones serve meanwhile."""
 
     def __init__(self, settings: PlatformSettings) -> None:
         self._settings = settings

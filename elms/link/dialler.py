@@ -7,11 +7,11 @@ from gettext import gettext as _
 
 from drivers.clock import monotonic
 from elms.formats.qxt625.convention import Convention
-from elms.link.cipher_state import Seals
-from elms.link.credentials import Credentials, Keyring
-from elms.link.endings import Ended
-from elms.link.logins import RETRIES, Gate
-from elms.link.session import Office, Session
+from elms.link.cipher_state import CipherState
+from elms.link.credentials import Credentials, CredentialWatcher
+from elms.link.endings import ConnectionEnded
+from elms.link.logins import RETRIES, LoginBackoff
+from elms.link.session import LinkContext, Session
 from elms.link.status_writer import CREDENTIALS, LINK_DOWN
 from elms.link.stream import dial
 from elms.model.link import LinkState
@@ -26,11 +26,11 @@ ALARM_AFTER = 60
 
 class Dialler:
     def __init__(
-        self, office: Office, gate: Gate, state: LinkState, learnt: Convention | None
+        self, office: LinkContext, gate: LoginBackoff, state: LinkState, learnt: Convention | None
     ) -> None:
         self._office, self._gate, self._learnt = office, gate, learnt
-        self._keyring = Keyring(office.settings)
-        self._seals: Seals | None = None
+        self._keyring = CredentialWatcher(office.settings)
+        self._seals: CipherState | None = None
         self._state = state
         self._down_at = monotonic()
         self.mark_down(gate.logins.trouble or _("connecting"))
@@ -68,12 +68,12 @@ class Dialler:
 
     async def _connect(self, credentials: Credentials) -> None:
         office, session = self._office, None
-        self._seals = self._seals or Seals(office.board, credentials.sealer, self._learnt)
+        self._seals = self._seals or CipherState(office.board, credentials.sealer, self._learnt)
         try:
             now, skewed = self._certificate_time(), bool(office.skew.offset)
             permit = office.site.store.permit
             stream = await dial(office.settings, credentials.identity, now, skewed, permit)
-        except Ended as error:
+        except ConnectionEnded as error:
             ending = error
         else:
             log.debug("Connected by %s", stream)

@@ -6,8 +6,8 @@ from gettext import gettext as _
 from sqlalchemy import Connection
 
 from drivers.clock import monotonic
-from elms.link.endings import Ended, LoginFailed, Unreachable
-from elms.link.status_writer import LOGIN_FAILED, Board
+from elms.link.endings import ConnectionEnded, LoginFailed, Unreachable
+from elms.link.status_writer import LOGIN_FAILED, StatusWriter
 from elms.model.link import Logins
 from elms.model.role import Role
 from elms.store import events, facts
@@ -19,7 +19,7 @@ DOUBTFUL_WAITS = (10, 30, 60, 120)
 FAILED_WAITS = (30, 5 * 60, 30 * 60, 60 * 60)
 
 # Stepped when the operator asks for an attempt now.
-RETRIES = facts.Counter("login_retries")
+RETRIES = facts.VersionCounter("login_retries")
 
 
 def ask_for_retry(db: Connection, now: float, actor: str) -> Logins:
@@ -32,10 +32,10 @@ def ask_for_retry(db: Connection, now: float, actor: str) -> Logins:
     return before
 
 
-class Gate:
-    """Says when we may dial."""
+class LoginBackoff:
+    """Counts failed logins, and says when we may dial again."""
 
-    def __init__(self, board: Board, logins: Logins, retries: int, now: float) -> None:
+    def __init__(self, board: StatusWriter, logins: Logins, retries: int, now: float) -> None:
         self._board, self.logins, self._retries = board, logins, retries
         self._unreachable = 0
         # The wall clock is asked once, and only to shorten a wait that began before this start.
@@ -61,7 +61,7 @@ class Gate:
     def session_ended(self) -> None:
         self._hold(AFTER_A_SESSION)
 
-    def attempt_ended(self, ending: Ended, digest: str, now: float) -> None:
+    def attempt_ended(self, ending: ConnectionEnded, digest: str, now: float) -> None:
         if isinstance(ending, Unreachable):
             self._unreachable += 1
             self._hold(_nth(UNREACHABLE_WAITS, self._unreachable))

@@ -11,11 +11,11 @@ from sqlalchemy import Connection
 from elms.errors import ElmsError
 from elms.formats.qxt625.convention import Convention
 from elms.link.dialler import Dialler
-from elms.link.logins import RETRIES, Gate
-from elms.link.request_queue import Desk
-from elms.link.session import Office
-from elms.link.skew import HIGH_WATER, Skew
-from elms.link.status_writer import Board
+from elms.link.logins import RETRIES, LoginBackoff
+from elms.link.request_queue import RequestQueue
+from elms.link.session import LinkContext
+from elms.link.skew import HIGH_WATER, ClockSkew
+from elms.link.status_writer import StatusWriter
 from elms.model.link import LinkState, Logins
 from elms.model.role import Role
 from elms.site import SLOW_TIMER, Site
@@ -31,11 +31,11 @@ async def serve(site: Site) -> None:
     if (settings := site.settings.platform) is None:
         raise ElmsError(_("the settings have no [platform] section"))
     memory = await _recalled(site)
-    board, desk = Board(site), Desk(site)
-    skew = Skew(site, board, memory.offset, memory.high_water)
-    gate = Gate(board, memory.logins, memory.retries, site.clock())
+    board, desk = StatusWriter(site), RequestQueue(site)
+    skew = ClockSkew(site, board, memory.offset, memory.high_water)
+    gate = LoginBackoff(board, memory.logins, memory.retries, site.clock())
     with site.store.bell(Role.LINK) as bell:
-        office = Office(site, settings, board, desk, skew, bell)
+        office = LinkContext(site, settings, board, desk, skew, bell)
         dialler = Dialler(office, gate, memory.state, memory.convention)
         try:
             async with asyncio.TaskGroup() as group:

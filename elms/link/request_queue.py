@@ -30,7 +30,9 @@ DEADLINE = 4.5
 
 
 @dataclass
-class Slip:
+class PendingRequest:
+    """A publish or a control that waits to be committed and answered."""
+
     request: Publish | Order
     size: int
     answer: Callable[[int], None]
@@ -43,16 +45,19 @@ class Slip:
         return self.request.alert.id if isinstance(self.request, Publish) else self.request.alert_id
 
 
-class Desk:
-    """Outlives a connection: what has been read is acted on, even if its answer cannot go."""
+class RequestQueue:
+    """Commits TMP's requests in order, and then answers them.
+
+    Outlives a connection: what has been read is acted on, even if its answer cannot go.
+    """
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._waiting: list[Slip] = []
+        self._waiting: list[PendingRequest] = []
         self._changed = asyncio.Condition()
         self._refusals = Refusals(site, REFUSED, Source.PLATFORM)
 
-    async def hand_in(self, slip: Slip) -> None:
+    async def hand_in(self, slip: PendingRequest) -> None:
         async with self._changed:
             await self._changed.wait_for(self._has_room)
             self._waiting.append(slip)
@@ -92,7 +97,7 @@ class Desk:
         size = sum(slip.size for slip in self._waiting)
         return len(self._waiting) < MOST_WAITING and size < MOST_WAITING_BYTES
 
-    async def _settle(self, batch: list[Slip]) -> None:
+    async def _settle(self, batch: list[PendingRequest]) -> None:
         failure = ""
         try:
             async with asyncio.timeout(DEADLINE):
@@ -116,7 +121,7 @@ class Desk:
             log.info("%s %s for %s: %d", request.info_type, request.id, slip.alert_id, echo)
             self._record(slip, echo, failure or slip.cause)
 
-    def _record(self, slip: Slip, echo: int, cause: str) -> None:
+    def _record(self, slip: PendingRequest, echo: int, cause: str) -> None:
         request = slip.request
         for sentence in request.slips:
             log.warning("%s for %s: %s", request.info_type, slip.alert_id, sentence)
@@ -131,12 +136,12 @@ class Desk:
         self.note_refusal(request.info_type, slip.alert_id, words, Refusal(Echo(echo), cause))
 
 
-def _commit(db: Connection, batch: list[Slip], now: float) -> list[int]:
+def _commit(db: Connection, batch: list[PendingRequest], now: float) -> list[int]:
     # The lock may come after the deadline, when TMP has been told that nothing was stored.
     return [_once(db, slip, now) for slip in batch if not slip.answered]
 
 
-def _once(db: Connection, slip: Slip, now: float) -> int:
+def _once(db: Connection, slip: PendingRequest, now: float) -> int:
     if not slip.request.id:  # then nothing tells a repeat from a new request
         return _act(db, slip, now)
     # Not the id alone: annex A gives one id to a heartbeat and a pause, and so might a TMP.
@@ -148,7 +153,7 @@ def _once(db: Connection, slip: Slip, now: float) -> int:
     return echo
 
 
-def _act(db: Connection, slip: Slip, now: float) -> Echo:
+def _act(db: Connection, slip: PendingRequest, now: float) -> Echo:
     if isinstance(request := slip.request, Order):
         return max(_obey(db, request, it, now) for it in (request.alert_id, *request.other_ids))
     try:

@@ -12,14 +12,14 @@ from sqlalchemy import Connection
 from drivers.clock import monotonic
 from elms.formats.qxt625.codes import Echo, new_request_id
 from elms.formats.qxt625.reading import Answer
-from elms.link.cipher_state import Seals
-from elms.link.status_writer import REPORTS, Board
+from elms.link.cipher_state import CipherState
+from elms.link.status_writer import REPORTS, StatusWriter
 from elms.model.role import Role
 from elms.site import Site, keep_doing
 from elms.store import facts, outbox
 from elms.store.database import wake
-from elms.store.outbox import Parcel
-from elms.store.wake import Bell
+from elms.store.outbox import ReportBatch
+from elms.store.wake import WakeSignal
 
 log = logging.getLogger(__name__)
 
@@ -33,22 +33,29 @@ ALARM_AFTER = 60
 _MOST_AWAITED = 500
 
 # Takes a request id and a parcel, and returns once the packet has left.
-Transmit = Callable[[str, Parcel], Awaitable[None]]
+Transmit = Callable[[str, ReportBatch], Awaitable[None]]
 
 
 @dataclass(frozen=True)
 class _Verdict:
-    parcel: Parcel
+    parcel: ReportBatch
     echo: int
 
 
-class Sender:
+class ReportSender:
+    """Sends the outbox to TMP over one connection."""
+
     def __init__(
-        self, site: Site, board: Board, seals: Seals, bell: Bell, transmit: Transmit
+        self,
+        site: Site,
+        board: StatusWriter,
+        seals: CipherState,
+        bell: WakeSignal,
+        transmit: Transmit,
     ) -> None:
         self._site, self._board, self._seals = site, board, seals
         self._bell, self._transmit = bell, transmit
-        self._awaited: dict[str, Parcel] = {}
+        self._awaited: dict[str, ReportBatch] = {}
         self._verdicts: list[_Verdict] = []
         self._answered = asyncio.Event()
         self._unanswered_since: float | None = None
@@ -84,7 +91,7 @@ class Sender:
             return 0
         return None
 
-    async def _send(self, parcel: Parcel) -> None:
+    async def _send(self, parcel: ReportBatch) -> None:
         now = self._site.clock()
         again_at = now + _backed_off(FIRST_WAIT_UNANSWERED, parcel)
         await self._site.store.write(outbox.mark_sent, parcel, again_at)
@@ -137,5 +144,5 @@ def _file(db: Connection, verdicts: list[_Verdict], now: float) -> bool:
     return outbox.any_in_trouble(db)
 
 
-def _backed_off(first_wait: int, parcel: Parcel) -> int:
+def _backed_off(first_wait: int, parcel: ReportBatch) -> int:
     return min(first_wait << min(parcel.attempts, 16), outbox.LONGEST_WAIT)

@@ -15,16 +15,16 @@ from elms.formats.qxt625.codes import Echo, InfoType, Refusal
 from elms.formats.qxt625.convention import Convention, Sealer, Unsealable
 from elms.formats.qxt625.packet import Packet, PacketReader, StreamLost
 from elms.formats.qxt625.reading import Answer, Heartbeat, Publish
-from elms.link.cipher_state import Seals
-from elms.link.endings import Ended
-from elms.link.request_queue import Desk, Slip
-from elms.link.sender import Sender
-from elms.link.skew import Skew
-from elms.link.status_writer import SECRET, Board
+from elms.link.cipher_state import CipherState
+from elms.link.endings import ConnectionEnded
+from elms.link.request_queue import PendingRequest, RequestQueue
+from elms.link.sender import ReportSender
+from elms.link.skew import ClockSkew
+from elms.link.status_writer import SECRET, StatusWriter
 from elms.link.stream import Stream
 from elms.site import Site
-from elms.store.outbox import Parcel
-from elms.store.wake import Bell
+from elms.store.outbox import ReportBatch
+from elms.store.wake import WakeSignal
 
 log = logging.getLogger(__name__)
 
@@ -40,23 +40,23 @@ _LARGEST_HEARTBEAT = 768
 
 
 @dataclass(frozen=True)
-class Office:
-    """What outlives a connection."""
+class LinkContext:
+    """The parts of the link that outlive a connection."""
 
     site: Site
     settings: PlatformSettings
-    board: Board
-    desk: Desk
-    skew: Skew
-    bell: Bell
+    board: StatusWriter
+    desk: RequestQueue
+    skew: ClockSkew
+    bell: WakeSignal
 
 
 class Session:
     def __init__(
-        self, office: Office, seals: Seals, stream: Stream, on_login: Callable[[], None]
+        self, office: LinkContext, seals: CipherState, stream: Stream, on_login: Callable[[], None]
     ) -> None:
         self._office, self._seals, self._stream, self._on_login = office, seals, stream, on_login
-        self._sender = Sender(office.site, office.board, seals, office.bell, self._transmit)
+        self._sender = ReportSender(office.site, office.board, seals, office.bell, self._transmit)
         self._throttle = _Throttle()
         self._logged_in = asyncio.Event()
 
@@ -64,7 +64,7 @@ class Session:
     def has_logged_in(self) -> bool:
         return self._logged_in.is_set()
 
-    async def run(self) -> Ended:
+    async def run(self) -> ConnectionEnded:
         try:
             async with asyncio.TaskGroup() as group:
                 reporting = group.create_task(self._report())
@@ -80,7 +80,7 @@ class Session:
                 await self._logged_in.wait()
         await self._sender.run()
 
-    async def _listen(self) -> Ended:
+    async def _listen(self) -> ConnectionEnded:
         reader = PacketReader()
         try:
             while True:
@@ -90,10 +90,14 @@ class Session:
                 await self._throttle.admit()
                 await self._take(packet)
         except TimeoutError:
-            return Ended(_("TMP has sent nothing for {seconds} s").format(seconds=LONGEST_SILENCE))
+            return ConnectionEnded(
+                _("TMP has sent nothing for {seconds} s").format(seconds=LONGEST_SILENCE)
+            )
         except StreamLost as error:
-            return Ended(_("TMP's stream cannot be followed: {reason}").format(reason=error))
-        except Ended as ending:
+            return ConnectionEnded(
+                _("TMP's stream cannot be followed: {reason}").format(reason=error)
+            )
+        except ConnectionEnded as ending:
             return ending
 
     async def _take(self, packet: Packet) -> None:
@@ -156,7 +160,7 @@ class Session:
             log.warning(
                 "Alert %s has no priority: %s gives %d", alert.id, alert.level, alert.priority
             )
-        await self._office.desk.hand_in(Slip(message, size, answer))
+        await self._office.desk.hand_in(PendingRequest(message, size, answer))
 
     def _refuse(
         self, packet: Packet, xml: str, convention: Convention | None, refusal: Refusal
@@ -177,7 +181,7 @@ class Session:
         xml = writing.answer(request_id, info_type, self._office.skew.now(), echo)
         self._stream.send(self._packed(sealer, convention, codes.answer_type(info_type), xml))
 
-    async def _transmit(self, request_id: str, parcel: Parcel) -> None:
+    async def _transmit(self, request_id: str, parcel: ReportBatch) -> None:
         if convention := self._seals.convention:
             now = self._office.skew.now()
             xml = writing.request(request_id, parcel.info_type, now, parcel.content)

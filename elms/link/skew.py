@@ -10,7 +10,7 @@ from sqlalchemy import Connection
 
 from drivers.clock import monotonic
 from elms.link.credentials import DAWN
-from elms.link.status_writer import CLOCK_SKEW, Board
+from elms.link.status_writer import CLOCK_SKEW, StatusWriter
 from elms.model.alert import Source
 from elms.model.role import Role
 from elms.model.times import DAY
@@ -35,8 +35,10 @@ _WILD = 30 * DAY
 HIGH_WATER = facts.Fact("platform_high_water", float, 0.0)
 
 
-class Skew:
-    def __init__(self, site: Site, board: Board, offset: float, high_water: float) -> None:
+class ClockSkew:
+    """Measures how far TMP's clock is from ours."""
+
+    def __init__(self, site: Site, board: StatusWriter, offset: float, high_water: float) -> None:
         self._site, self._board = site, board
         self.offset, self._high_water = offset, high_water
         self._readings: deque[float] = deque(maxlen=WITNESSES)

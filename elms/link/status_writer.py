@@ -21,7 +21,9 @@ REPORTS = "reports"
 REFUSED = "tmp-refused"
 
 
-class Board:
+class StatusWriter:
+    """Stores the link's state and alarms in the background."""
+
     def __init__(self, site: Site) -> None:
         self._site = site
         self._unsaved: dict[str, tuple[Fact[Any], object]] = {}

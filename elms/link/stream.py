@@ -12,7 +12,7 @@ from OpenSSL import SSL
 
 from elms.config.sections import PlatformSettings
 from elms.link.credentials import Identity
-from elms.link.endings import Ended, LoginFailed, Unreachable
+from elms.link.endings import ConnectionEnded, LoginFailed, Unreachable
 from elms.link.trust import Handshake
 
 T = TypeVar("T")
@@ -78,14 +78,14 @@ class Stream:
 
     async def receive(self) -> bytes:
         if self._writer.transport.get_write_buffer_size() > MOST_UNSENT:
-            raise Ended(_("TMP has stopped reading what we send"))
+            raise ConnectionEnded(_("TMP has stopped reading what we send"))
         try:
             data = await self._reader.read(_CHUNK)
         except OSError as error:
             message = _("the connection to TMP broke: {reason}")
-            raise Ended(message.format(reason=_reason(error))) from None
+            raise ConnectionEnded(message.format(reason=_reason(error))) from None
         if not data:
-            raise Ended(_("TMP closed the connection"))
+            raise ConnectionEnded(_("TMP closed the connection"))
         return data
 
     def send(self, data: bytes) -> None:
@@ -117,7 +117,9 @@ class TlsStream(Stream):
             async with asyncio.timeout(HANDSHAKE_PATIENCE):
                 await self._pumping(self._tls.do_handshake)
         except TimeoutError:
-            raise Ended(_("TMP took the connection, but did not finish the handshake")) from None
+            raise ConnectionEnded(
+                _("TMP took the connection, but did not finish the handshake")
+            ) from None
 
     async def receive(self) -> bytes:
         return await self._pumping(lambda: self._tls.recv(_CHUNK))
@@ -142,7 +144,7 @@ class TlsStream(Stream):
             except SSL.WantReadError:
                 pass
             except SSL.ZeroReturnError:
-                raise Ended(_("TMP closed the connection")) from None
+                raise ConnectionEnded(_("TMP closed the connection")) from None
             except SSL.Error as error:
                 raise LoginFailed(self._handshake.explain(error)) from None
             finally:

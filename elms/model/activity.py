@@ -8,7 +8,7 @@ from elms.model.device import Device
 
 @dataclass(frozen=True, slots=True)
 class Activity:
-    """It outlasts a restart and the device's place on the list, as the text on a screen does."""
+    """What one controller may be playing. It outlasts a restart, as a screen's text does."""
 
     device: Device
     # When `playing` or `channels` last changed.

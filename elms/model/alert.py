@@ -51,7 +51,7 @@ _SEVERITIES = {level: number for number, level in enumerate(reversed(Level))}
 
 
 class Status(StrEnum):
-    """GB/T 34283 table B.1, 1.5."""
+    """Whether an alert is real, a drill or a draft (GB/T 34283 table B.1, 1.5)."""
 
     ACTUAL = "Actual"
     EXERCISE = "Exercise"

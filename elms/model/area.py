@@ -15,7 +15,7 @@ COUNTY = 6
 
 
 class Circle(NamedTuple):
-    """With no radius it is a point."""
+    """A centre and a radius. With no radius it is a point."""
 
     lon: float
     lat: float

@@ -45,7 +45,9 @@ class Wording(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bulletin:
+class CapMessage:
+    """A CAP message, reduced to what decides whether it is news."""
+
     identifier: str
     issuer: str
     route: Source
@@ -61,7 +63,9 @@ class Bulletin:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Issue:
+class WarningVersion:
+    """One version of a warning, whichever routes brought it."""
+
     name: str
     identifier: str
     issuer: str
@@ -79,7 +83,9 @@ class Issue:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Copy:
+class RouteCopy:
+    """A warning as one route brought it."""
+
     issue: str
     # Its alert has the route as its source, and the id by which that route knows it.
     wording: Wording
@@ -106,7 +112,7 @@ def identifiers_in(tmp_id: str) -> list[str]:
     return [tmp_id[4:], tmp_id] if re.match("[0-9]{4}.", tmp_id) else [tmp_id]
 
 
-def settled(event: Collection[Issue]) -> list[Issue]:
+def settled(event: Collection[WarningVersion]) -> list[WarningVersion]:
     """At most one issue of an event is in force: the latest, unless something has ended it."""
     contenders = [each for each in event if each.sent_at is not None and not each.superseded]
     latest = max(contenders, key=_recency, default=None)
@@ -123,13 +129,13 @@ def settled(event: Collection[Issue]) -> list[Issue]:
     ]
 
 
-def _recency(issue: Issue) -> tuple[float, str, float]:
+def _recency(issue: WarningVersion) -> tuple[float, str, float]:
     """sendTime is often given to the minute, while a national identifier has the second."""
     stamp = _NATIONAL_IDENTIFIER.fullmatch(issue.identifier)
     return issue.sent_at or 0, stamp[1] if stamp else "", issue.heard_at
 
 
-def _outlasts(issue: Issue, revokes: Iterable[float]) -> bool:
+def _outlasts(issue: WarningVersion, revokes: Iterable[float]) -> bool:
     """TMP's revoke ends all that had been said of the event by then, but for its own publishes.
 
     QX/T 625 has no update, so a TMP revokes the first message in order to publish the second.

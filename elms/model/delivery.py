@@ -8,7 +8,7 @@ from elms.model.device import DeviceStatus, DeviceType
 
 @dataclass(frozen=True, slots=True)
 class Delivery:
-    """Exists once a device has settled: it confirmed the alert, or an attempt failed."""
+    """What one device made of one alert. It exists once that has confirmed, or failed."""
 
     key: AlertKey
     device_id: str

@@ -62,7 +62,7 @@ class Switch(NamedTuple):
 
 @dataclass(frozen=True, slots=True)
 class Device:
-    """The properties that read `options` raise ValueError where one is written wrongly."""
+    """One row of the device list. Properties that read `options` raise ValueError on a bad one."""
 
     id: str
     type: DeviceType

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 
-class Action(StrEnum):
+class DeviceAction(StrEnum):
+    """What a device command asks for."""
+
     BRIGHTNESS = "brightness"  # percent
     VOLUME = "volume"  # percent
     POWER = "power"  # 1 or 0
@@ -15,10 +17,12 @@ class Action(StrEnum):
 
 
 @dataclass(frozen=True)
-class Errand:
+class DeviceCommand:
+    """A request to playout to adjust, poll or trace one device."""
+
     id: int
     device_id: str
-    action: Action
+    action: DeviceAction
     value: int
     # Whoever asked has gone by then, and must not be obeyed later.
     deadline: float

@@ -48,7 +48,7 @@ class Entry:
 
 @dataclass(frozen=True)
 class Playlist:
-    """Each item carries the times at which it plays, so none needs the scheduler to end it."""
+    """What some devices are to play. Each item carries its times, so none needs the scheduler."""
 
     device_type: DeviceType
     device_ids: tuple[str, ...]

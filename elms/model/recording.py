@@ -47,7 +47,7 @@ def recording_id(item: Item) -> str:
 
 
 @dataclass(frozen=True)
-class Speaking:
+class VoiceInUse:
     """The voice that made the latest clause, and why any better one did not."""
 
     voice: str

@@ -7,7 +7,7 @@ from gettext import gettext as _
 
 from elms.errors import ElmsError
 from elms.model.device import Device
-from elms.model.device_command import Action, Errand
+from elms.model.device_command import DeviceAction, DeviceCommand
 from elms.model.role import Role
 from elms.operations import inventory
 from elms.operations.overview import is_running
@@ -20,16 +20,16 @@ GLANCE = 0.05
 
 
 def adjust(
-    site: Site, devices: Collection[Device], action: Action, value: int, actor: str
+    site: Site, devices: Collection[Device], action: DeviceAction, value: int, actor: str
 ) -> dict[str, str]:
     """Sets brightness, volume, power or clock. Gives each device's trouble, empty for none."""
     require_playout(site)
-    detail = "" if action is Action.CLOCK else str(value)
+    detail = "" if action is DeviceAction.CLOCK else str(value)
     with site.store.writing() as db:
         noted = [Event(site.clock(), actor, f"set {action}", it.id, detail) for it in devices]
         history.add_events(db, noted)
     troubles = run(site, [device.id for device in devices], action, value)
-    if action is Action.VOLUME:
+    if action is DeviceAction.VOLUME:
         # Most loudspeakers are told their volume with every text, so only the list remembers it.
         obeyed = [device for device in devices if not troubles[device.id]]
         inventory.set_option(site, obeyed, "volume", str(value), actor)
@@ -37,7 +37,11 @@ def adjust(
 
 
 def run(
-    site: Site, ids: Collection[str], action: Action, value: int = 0, patience: float = PATIENCE
+    site: Site,
+    ids: Collection[str],
+    action: DeviceAction,
+    value: int = 0,
+    patience: float = PATIENCE,
 ) -> dict[str, str]:
     with _standing(site, ids, action, value, patience) as asked:
         return _outcomes(site, asked, patience)
@@ -49,7 +53,10 @@ def tracing(
 ) -> Iterator[Callable[[], list[str]]]:
     """Gives a function that returns the frames since it was last called, a line for each."""
     one_on_each_link = {device.link: device.id for device in devices}.values()
-    with _standing(site, one_on_each_link, Action.TRACE, 0, seconds) as asked, ExitStack() as stack:
+    with (
+        _standing(site, one_on_each_link, DeviceAction.TRACE, 0, seconds) as asked,
+        ExitStack() as stack,
+    ):
         troubles = _outcomes(site, asked, PATIENCE)
         files = []
         for errand in (each for each in asked if not troubles[each.device_id]):
@@ -75,8 +82,8 @@ def require_playout(site: Site) -> None:
 
 @contextmanager
 def _standing(
-    site: Site, ids: Collection[str], action: Action, value: int, seconds: float
-) -> Iterator[list[Errand]]:
+    site: Site, ids: Collection[str], action: DeviceAction, value: int, seconds: float
+) -> Iterator[list[DeviceCommand]]:
     with site.store.writing() as db:
         asked = [
             device_commands.add(db, each, action, value, site.clock() + seconds) for each in ids
@@ -88,7 +95,7 @@ def _standing(
             device_commands.remove(db, [errand.id for errand in asked])
 
 
-def _outcomes(site: Site, asked: list[Errand], patience: float) -> dict[str, str]:
+def _outcomes(site: Site, asked: list[DeviceCommand], patience: float) -> dict[str, str]:
     deadline, done = time.monotonic() + patience, dict[str, str]()
     while len(done) < len(asked) and time.monotonic() < deadline:
         time.sleep(GLANCE)

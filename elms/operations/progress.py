@@ -73,7 +73,9 @@ class Recipient:
 
 
 @dataclass(frozen=True)
-class Story:
+class AlertHistory:
+    """All that has happened to one alert."""
+
     progress: Progress
     # Oldest first.
     events: list[Event]
@@ -112,14 +114,14 @@ def of(site: Site, db: Connection, records: Iterable[Record]) -> list[Progress]:
     return found
 
 
-def story(site: Site, alert_id: str) -> Story:
+def story(site: Site, alert_id: str) -> AlertHistory:
     with site.store.reading() as db:
         record = known(db, alert_id)
         (progress,) = of(site, db, [record])
         happened = events.latest(db, record.id)[::-1]
         ends = [each.at for each in happened if each.action in ("revoke", "expire")]
         until = ends[-1] if ends and not record.is_held else site.clock()
-        return Story(progress, happened, _recipients(site, db, record, until))
+        return AlertHistory(progress, happened, _recipients(site, db, record, until))
 
 
 def known(db: Connection, alert_id: str) -> Record:

@@ -47,7 +47,10 @@ class _Taken:
 
 
 class Refusals:
-    """With an `actor`, each refusal also goes in the audit trail."""
+    """The requests that were refused of late, as one alarm.
+
+    With an `actor`, each refusal also goes in the audit trail.
+    """
 
     def __init__(self, site: Site, alarm: str, actor: str | None = None) -> None:
         self._site, self._alarm, self._actor = site, alarm, actor

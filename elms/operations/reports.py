@@ -38,7 +38,10 @@ class Line:
 
 @dataclass(frozen=True)
 class Availability:
-    """In seconds. Only time that the device was seen to be online counts in its favour."""
+    """How long a device was in each state, in seconds.
+
+    Only time seen online counts in its favour.
+    """
 
     device: Device
     online: float

@@ -6,7 +6,7 @@ from functools import cached_property
 from sqlalchemy import Connection, select
 
 from elms.config import Settings
-from elms.model.cap_message import Copy
+from elms.model.cap_message import RouteCopy
 from elms.model.device import DeviceType
 from elms.store import alerts, devices, tallies
 from elms.store.tables import deliveries
@@ -14,13 +14,13 @@ from elms.targeting import Ids, Targeting
 
 
 @dataclass
-class Results:
-    """Good for one transaction."""
+class RouteResults:
+    """Which devices confirmed each route's copy of a warning. Good for one transaction."""
 
     db: Connection
     settings: Settings
 
-    def of(self, copy: Copy, device_type: DeviceType) -> dict[str, bool]:
+    def of(self, copy: RouteCopy, device_type: DeviceType) -> dict[str, bool]:
         """Whether each device has confirmed the warning, in whichever route's words."""
         row = deliveries.c
         since = row.alert_id == copy.alert_id, row.revision >= copy.since_revision
@@ -28,7 +28,7 @@ class Results:
         confirmed = set(self.db.scalars(query))
         return {each: each in confirmed for each in self._audience(copy, device_type)}
 
-    def is_ripe(self, copy: Copy) -> bool:
+    def is_ripe(self, copy: RouteCopy) -> bool:
         """Its devices of every type have settled, or have had their time."""
         counted = {
             audience.device_type
@@ -41,7 +41,7 @@ class Results:
         played_on = set(record.alert.device_types if record and record.alert else ())
         return counted >= played_on.intersection(copy.wording.alert.device_types)
 
-    def _audience(self, copy: Copy, device_type: DeviceType) -> Ids:
+    def _audience(self, copy: RouteCopy, device_type: DeviceType) -> Ids:
         own, record = copy.wording.alert, alerts.get(self.db, copy.alert_id)
         if record and record.alert and record.alert.area == own.area:
             for audience in tallies.audiences(self.db, record.id):

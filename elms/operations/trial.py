@@ -17,7 +17,7 @@ from elms.model.alert import GENERAL, AlertKey, Control, Status
 from elms.model.area import Area
 from elms.model.delivery import Delivery, Health
 from elms.model.device import Device, DeviceStatus, DeviceType
-from elms.model.device_command import Action
+from elms.model.device_command import DeviceAction
 from elms.model.playlist import Item
 from elms.operations import actions, device_commands
 from elms.site import Site
@@ -152,7 +152,9 @@ class _Trial:
         for last in self._scenes(_TO_RESTORE):
             if all(self._has_moved_on(device, last) for device in tested):
                 break
-        troubles = device_commands.run(self._site, [device.id for device in tested], Action.POLL)
+        troubles = device_commands.run(
+            self._site, [device.id for device in tested], DeviceAction.POLL
+        )
         for outcome in self._confirmed():
             device, state = outcome.device, last.states.get(outcome.device.id)
             is_gone = state is not None and self._keys[device.type] not in state.playing
@@ -232,7 +234,7 @@ class _Trial:
 
     def _poll_the_rest(self) -> None:
         rest = {device.id: device for device in self._devices if device.id not in self._outcomes}
-        troubles = device_commands.run(self._site, rest, Action.POLL) if rest else {}
+        troubles = device_commands.run(self._site, rest, DeviceAction.POLL) if rest else {}
         with self._site.store.reading() as db:
             states = health.every(db)
         for device_id, trouble in troubles.items():

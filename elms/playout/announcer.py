@@ -14,10 +14,10 @@ from elms.model.device import Device
 from elms.model.playlist import Item
 from elms.model.shaking import IMMINENT
 from elms.playout.amplifiers import Amplifiers
-from elms.playout.countdown_audio import Siren
-from elms.playout.delivery_tracker import Account
+from elms.playout.countdown_audio import CountdownAudio
+from elms.playout.delivery_tracker import DeliveryTracker
 from elms.playout.loudspeaker import Loudspeaker
-from elms.playout.pacing import Nap
+from elms.playout.pacing import InterruptibleSleep
 from elms.playout.player import Player, set_urgency
 from elms.playout.relay import RelayPlayer
 from elms.playout.sound_source import SoundSource
@@ -34,16 +34,16 @@ _LAST_POLLS = 1.0
 
 
 class Announcer(Player):
-    """Most have one loudspeaker. A sound card with zones, or a multicast group, has several."""
+    """The player of one source of sound, which may have several loudspeakers."""
 
     def __init__(
         self,
         site: Site,
-        members: Sequence[tuple[Device, Speaker, Account]],
+        members: Sequence[tuple[Device, Speaker, DeliveryTracker]],
         sounds: Sounds,
         relays: Mapping[str, RelayPlayer],
     ) -> None:
-        self._sounds, self._amplifiers, self._nap = sounds, Amplifiers(relays), Nap()
+        self._sounds, self._amplifiers, self._nap = sounds, Amplifiers(relays), InterruptibleSleep()
         self._members = {
             device.id: Loudspeaker(
                 site, device, driver, account, self._nap, self._amplifiers.trouble
@@ -148,7 +148,7 @@ class Announcer(Player):
         if latest := self._following(item, listeners):
             warm_at = self._amplifiers.switch_on_at_once(each.device for each in listeners)
             self._sound.opening(item.key, listeners)
-            began_at = await Siren(self._source, latest, self._clock, warm_at).sound()
+            began_at = await CountdownAudio(self._source, latest, self._clock, warm_at).sound()
         elif await self._switch_on(item, listeners):
             began_at = monotonic()
             await self._play(item, listeners)

@@ -40,7 +40,7 @@ class Slide:
 
 
 class Carousel:
-    """Items take turns. One that is new goes ahead of repeats, and cuts a repeat short."""
+    """The turns of items and pages on one screen. A new item cuts a repeat short."""
 
     def __init__(
         self,

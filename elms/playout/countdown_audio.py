@@ -30,7 +30,9 @@ _A_NUMBER = 0.5
 _TIME_TO_TUNE_IN = 1.5
 
 
-class Siren:
+class CountdownAudio:
+    """Sounds an earthquake's countdown through one loudspeaker."""
+
     def __init__(
         self,
         source: Speaker,

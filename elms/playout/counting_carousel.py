@@ -21,7 +21,7 @@ class _Count(Slide):
 
 
 class CountingCarousel(Carousel):
-    """It keeps no queue. Whenever it is asked, it gives the count of that moment."""
+    """A carousel that gives an earthquake's count of the moment, and keeps no queue."""
 
     def __init__(
         self,

@@ -30,7 +30,7 @@ def status_of(error: Exception | None) -> DeviceStatus:
     return next(statuses, DeviceStatus.FAULT)
 
 
-class Account:
+class DeliveryTracker:
     """Tracks what one device has begun and confirmed, and its health.
 
     It tells the journal of every change, and of nothing twice.

@@ -9,16 +9,18 @@ from pathlib import Path
 from drivers.contract import Driver
 from drivers.errors import Unsupported
 from drivers.links.address import Address
-from elms.model.device_command import Action, Errand
+from elms.model.device_command import DeviceAction, DeviceCommand
 from elms.model.times import in_beijing
 from elms.playout.player import turn_of
-from elms.playout.roster import Roster
+from elms.playout.roster import PlayerPool
 from elms.site import Site
 from elms.store import StoreError, device_commands
 
 
-class Errands:
-    def __init__(self, site: Site, roster: Roster, tasks: asyncio.TaskGroup) -> None:
+class DeviceCommandRunner:
+    """Carries out the commands that the CLI and the console have stored for devices."""
+
+    def __init__(self, site: Site, roster: PlayerPool, tasks: asyncio.TaskGroup) -> None:
         self._site, self._roster, self._tasks = site, roster, tasks
         self._begun: dict[int, asyncio.Task[None]] = {}
 
@@ -35,7 +37,7 @@ class Errands:
         if abandoned := asked.keys() - standing.keys():
             await store.write(device_commands.remove, abandoned)
 
-    async def _run(self, errand: Errand) -> None:
+    async def _run(self, errand: DeviceCommand) -> None:
         try:
             if (driver := self._roster.drivers.get(errand.device_id)) is None:
                 raise Unsupported(_("its driver cannot be used: see elms doctor"))
@@ -44,30 +46,32 @@ class Errands:
             await self._finish(errand, str(error) or type(error).__name__)
         else:
             await self._finish(errand, "")
-        if errand.action is Action.POWER and (player := self._roster.players.get(errand.device_id)):
+        if errand.action is DeviceAction.POWER and (
+            player := self._roster.players.get(errand.device_id)
+        ):
             player.look_again(errand.device_id)
 
-    async def _carry_out(self, errand: Errand, driver: Driver) -> None:
+    async def _carry_out(self, errand: DeviceCommand, driver: Driver) -> None:
         match errand.action:
-            case Action.BRIGHTNESS:
+            case DeviceAction.BRIGHTNESS:
                 await driver.set_brightness(errand.value)
-            case Action.VOLUME:
+            case DeviceAction.VOLUME:
                 await driver.set_volume(errand.value)
-            case Action.POWER:
+            case DeviceAction.POWER:
                 await driver.set_power(bool(errand.value))
-            case Action.CLOCK:
+            case DeviceAction.CLOCK:
                 await driver.set_clock(in_beijing(self._site.clock()))
-            case Action.POLL:
+            case DeviceAction.POLL:
                 # A player in mid-page has yet to queue its next write, which must come first.
                 async with turn_of(driver):
                     pass
                 await driver.poll()
-            case Action.TRACE:
+            case DeviceAction.TRACE:
                 with _traced(driver, self._site.store.run_folder / errand.trace_file):
                     await self._finish(errand, "")
                     await asyncio.Event().wait()
 
-    async def _finish(self, errand: Errand, trouble: str) -> None:
+    async def _finish(self, errand: DeviceCommand, trouble: str) -> None:
         with suppress(StoreError):
             await self._site.store.write(device_commands.finish, errand.id, trouble)
 

@@ -75,6 +75,8 @@ class Batch:
 
 
 class Journal:
+    """Gathers what the devices did, and writes it to the store in the background."""
+
     def __init__(self, site: Site) -> None:
         self._site = site
         self.clock = site.clock

@@ -10,8 +10,8 @@ from elms.model.delivery import Delivery
 from elms.model.device import Device
 from elms.model.playlist import Item
 from elms.model.shaking import IMMINENT
-from elms.playout.delivery_tracker import Account
-from elms.playout.pacing import Nap, Polls
+from elms.playout.delivery_tracker import DeliveryTracker
+from elms.playout.pacing import InterruptibleSleep, PollSchedule
 from elms.playout.play_watch import PlayWatch
 from elms.playout.rounds import Rounds
 from elms.playout.sounds import NoSpeech
@@ -24,13 +24,13 @@ class Loudspeaker:
         site: Site,
         device: Device,
         driver: Speaker,
-        account: Account,
-        nap: Nap,
+        account: DeliveryTracker,
+        nap: InterruptibleSleep,
         amplifier_trouble: Callable[[Device], Exception | None],
     ) -> None:
         self.device, self.driver = device, driver
         self.rounds = Rounds(site.settings.playing.rounds)
-        self.polls = Polls(driver, device.poll_interval or site.settings.playing.poll, nap)
+        self.polls = PollSchedule(driver, device.poll_interval or site.settings.playing.poll, nap)
         self._account, self._clock, self._nap = account, site.clock, nap
         self._amplifier_trouble = amplifier_trouble
         # Apart, since a loudspeaker can answer every poll and still refuse to play.

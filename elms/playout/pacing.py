@@ -6,7 +6,7 @@ import random
 
 from drivers.clock import monotonic
 from drivers.contract import Driver
-from drivers.links.news import News
+from drivers.links.news import CheapEvent
 
 # The longest wait for a device that has a warning to get, or to be rid of.
 URGENT_RETRY = 3.0
@@ -17,12 +17,12 @@ def back_off(failures: int, longest: float) -> float:
     return min(2.0 ** min(failures - 1, 16), longest) if failures else 0
 
 
-class Nap:
+class InterruptibleSleep:
     """A sleep that can be cut short. It may also end early for no reason."""
 
     def __init__(self) -> None:
         self._woken = False
-        self._news = News()
+        self._news = CheapEvent()
 
     def wake(self) -> None:
         self._woken = True
@@ -35,10 +35,10 @@ class Nap:
         self._woken = False
 
 
-class Polls:
-    """Steady while a device is well, backing off while it is not, and early if its link stirs."""
+class PollSchedule:
+    """When to poll: steadily if all is well, backing off if not, and early if the link changes."""
 
-    def __init__(self, driver: Driver, interval: float, nap: Nap) -> None:
+    def __init__(self, driver: Driver, interval: float, nap: InterruptibleSleep) -> None:
         self.due_at = -math.inf
         self._interval, self._nap = interval, nap
         self._link = driver.port.link if driver.port else None

@@ -10,7 +10,7 @@ from drivers.links.turns import Urgency
 from elms.model.delivery import Delivery
 from elms.model.device import Device
 from elms.model.playlist import Item
-from elms.playout.delivery_tracker import Account
+from elms.playout.delivery_tracker import DeliveryTracker
 
 
 class Player(ABC):
@@ -37,7 +37,7 @@ class Player(ABC):
 class Unplayable(Player):
     """Stands in for a device whose driver cannot be built, so that it is counted as failing."""
 
-    def __init__(self, account: Account, error: Exception) -> None:
+    def __init__(self, account: DeliveryTracker, error: Exception) -> None:
         self._account, self._error = account, error
         account.report(error)
 

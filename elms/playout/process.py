@@ -20,10 +20,10 @@ from elms.model.latch import Latch
 from elms.model.playlist import Item, Playlist
 from elms.model.recording import Recording
 from elms.model.role import Role
-from elms.playout.device_commands import Errands
+from elms.playout.device_commands import DeviceCommandRunner
 from elms.playout.journal import Journal
-from elms.playout.pacing import Nap
-from elms.playout.roster import Roster
+from elms.playout.pacing import InterruptibleSleep
+from elms.playout.roster import PlayerPool
 from elms.playout.sounds import Sounds
 from elms.site import Site, keep_doing
 from elms.store import (
@@ -82,15 +82,15 @@ class Playout:
     ) -> None:
         self._site, self._tasks = site, tasks
         self._sounds = Sounds(site.settings.audio_folder)
-        self._roster = Roster(site, links, journal, self._sounds, tasks)
-        self._errands = Errands(site, self._roster, tasks)
+        self._roster = PlayerPool(site, links, journal, self._sounds, tasks)
+        self._errands = DeviceCommandRunner(site, self._roster, tasks)
         self._playlists: dict[str, Playlist] = {}
         self._fleet_version: int | None = None
         self._fleets: asyncio.Queue[list[Device]] = asyncio.Queue()
         self._earlier: Mapping[str, list[Delivery]] = {}
         self._stored: Mapping[str, Activity] = {}
         self._bell = site.store.bell(Role.PLAYOUT)
-        self._nap = Nap()
+        self._nap = InterruptibleSleep()
         self._holds = math.inf, math.inf
 
     async def run(self) -> None:

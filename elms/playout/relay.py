@@ -14,8 +14,8 @@ from elms.model.delivery import Delivery
 from elms.model.device import Device
 from elms.model.latch import Button, Latch
 from elms.model.playlist import Item
-from elms.playout.delivery_tracker import Account
-from elms.playout.pacing import Nap, Polls
+from elms.playout.delivery_tracker import DeliveryTracker
+from elms.playout.pacing import InterruptibleSleep, PollSchedule
 from elms.playout.player import Player, set_urgency, turn_of
 
 # A board with a timer switches off this long after it last heard from us.
@@ -26,12 +26,15 @@ _LATCHED_POLL = 0.5
 
 
 class RelayPlayer(Player):
-    """Touches only the channels that a loudspeaker or a latch names: others may not be ours."""
+    """The player of one relay board.
 
-    def __init__(self, relay: Relay, account: Account, poll_interval: float) -> None:
+    It touches only channels that a loudspeaker or a latch names.
+    """
+
+    def __init__(self, relay: Relay, account: DeliveryTracker, poll_interval: float) -> None:
         self._relay, self._account = relay, account
-        self._nap = Nap()
-        self._polls = Polls(relay, poll_interval, self._nap)
+        self._nap = InterruptibleSleep()
+        self._polls = PollSchedule(relay, poll_interval, self._nap)
         self._busy = asyncio.Lock()
         self._users: Counter[int] = Counter()
         # As read back from the board. None where we do not know.

@@ -20,7 +20,7 @@ from elms.model.activity import Activity, endpoint_of
 from elms.model.delivery import Delivery
 from elms.model.device import Device
 from elms.playout.announcer import Announcer
-from elms.playout.delivery_tracker import Account
+from elms.playout.delivery_tracker import DeliveryTracker
 from elms.playout.journal import Journal
 from elms.playout.latching import Latching
 from elms.playout.paging import Paging
@@ -44,7 +44,7 @@ class _Post:
     """A running player, and the devices that it drives."""
 
     player: Player
-    accounts: list[Account]
+    accounts: list[DeliveryTracker]
     drivers: list[Driver]
     task: asyncio.Task[None]
 
@@ -57,8 +57,11 @@ class _Post:
         return [each.port.link for each in self.drivers if each.port]
 
 
-class Roster:
-    """A controller that leaves the list keeps a player, with nothing to play, until it is idle."""
+class PlayerPool:
+    """Starts and stops the players as the device list changes.
+
+    A controller that leaves the list keeps a player, with nothing to play, until it is idle.
+    """
 
     def __init__(
         self, site: Site, links: Links, journal: Journal, sounds: Sounds, tasks: asyncio.TaskGroup
@@ -76,7 +79,7 @@ class Roster:
         self._paging = Paging()
         self.players: dict[str, Player] = {}
         self.drivers: dict[str, Driver] = {}
-        self.accounts: dict[str, Account] = {}
+        self.accounts: dict[str, DeliveryTracker] = {}
         # What each device had done before the last `follow` gave it a new player.
         self.carried_over: dict[str, list[Delivery]] = {}
 
@@ -182,8 +185,8 @@ class Roster:
                 (self._unlisted[endpoint],) = self._start_players([(device, account)])
                 account.when_idle = partial(self._release_soon, endpoint)
 
-    def _unlisted_account(self, activity: Activity) -> Account:
-        return Account(activity.device.id, self._journal, activity, is_listed=False)
+    def _unlisted_account(self, activity: Activity) -> DeliveryTracker:
+        return DeliveryTracker(activity.device.id, self._journal, activity, is_listed=False)
 
     def _release_soon(self, endpoint: str) -> None:
         if (post := self._unlisted.get(endpoint)) and not post.task.cancelling():
@@ -217,7 +220,7 @@ class Roster:
         for device in group:
             left = self._left.pop(endpoint_of(device), None)
             activity = replace(left, device=device) if left else Activity(device)
-            self.accounts[device.id] = Account(device.id, self._journal, activity)
+            self.accounts[device.id] = DeliveryTracker(device.id, self._journal, activity)
             if left:
                 self._journal.review_activity(self.accounts[device.id])
         posts = self._start_players([(device, self.accounts[device.id]) for device in group])
@@ -229,7 +232,7 @@ class Roster:
                 self._relays[device_ids[0]] = post.player
         return posts
 
-    def _start_players(self, group: Sequence[tuple[Device, Account]]) -> list[_Post]:
+    def _start_players(self, group: Sequence[tuple[Device, DeliveryTracker]]) -> list[_Post]:
         settings, posts, built = self._site.settings, [], []
         for device, account in group:
             try:
@@ -242,7 +245,7 @@ class Roster:
             posts.append(self._start(self._player_for(built), accounts, drivers))
         return posts
 
-    def _player_for(self, built: Sequence[tuple[Device, Driver, Account]]) -> Player:
+    def _player_for(self, built: Sequence[tuple[Device, Driver, DeliveryTracker]]) -> Player:
         device, driver, account = built[0]
         interval = device.poll_interval or self._site.settings.playing.poll
         if isinstance(driver, Screen):
@@ -253,7 +256,9 @@ class Roster:
         members = [(one, its, book) for one, its, book in built if isinstance(its, Speaker)]
         return Announcer(self._site, members, self._sounds, self._relays)
 
-    def _start(self, player: Player, accounts: list[Account], drivers: list[Driver]) -> _Post:
+    def _start(
+        self, player: Player, accounts: list[DeliveryTracker], drivers: list[Driver]
+    ) -> _Post:
         return _Post(player, accounts, drivers, self._tasks.create_task(player.run()))
 
     async def _dismiss(

@@ -17,8 +17,8 @@ from elms.model.playlist import Item
 from elms.model.shaking import IMMINENT
 from elms.playout.carousel import Carousel, Slide
 from elms.playout.counting_carousel import CountingCarousel
-from elms.playout.delivery_tracker import Account
-from elms.playout.pacing import Nap, Polls
+from elms.playout.delivery_tracker import DeliveryTracker
+from elms.playout.pacing import InterruptibleSleep, PollSchedule
 from elms.playout.paging import Paginate
 from elms.playout.player import Player, set_urgency, turn_of
 from elms.site import Site
@@ -55,13 +55,16 @@ class _Shown:
 
 
 class ScreenPlayer(Player):
-    """A screen counts once the end of the last page has come up, after every page before it."""
+    """The player of one screen.
+
+    A screen counts once the end of the last page has come up, after every page before it.
+    """
 
     def __init__(
         self,
         site: Site,
         screen: Screen,
-        account: Account,
+        account: DeliveryTracker,
         poll_interval: float,
         paginate: Paginate,
     ) -> None:
@@ -72,8 +75,8 @@ class ScreenPlayer(Player):
         self._is_counting = False
         self._place: Point | None = None
         self._items: tuple[Item, ...] = ()
-        self._nap = Nap()
-        self._polls = Polls(screen, poll_interval, self._nap)
+        self._nap = InterruptibleSleep()
+        self._polls = PollSchedule(screen, poll_interval, self._nap)
         # What we last put there, and whether it must be written again whatever is due.
         self._shown: _Shown | None = None
         self._in_doubt = True

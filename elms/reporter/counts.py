@@ -10,10 +10,10 @@ from elms.formats.qxt625.codes import InfoType
 from elms.formats.qxt625.writing import delivery_bag
 from elms.model.alert import Alert, AlertKey, Source
 from elms.model.area import county_of
-from elms.model.cap_message import Copy
+from elms.model.cap_message import RouteCopy
 from elms.model.delivery import Audience, Count
 from elms.model.device import DeviceType
-from elms.operations.results import Results
+from elms.operations.results import RouteResults
 from elms.store import alerts, deliveries, devices, facts, outbox, tallies
 from elms.store.dedup import queries as copies
 from elms.store.outbox import Report
@@ -50,7 +50,7 @@ def report(
     faults: Faults | None = None,
 ) -> None:
     """Counts again under the write lock, so that no delivery slips between count and mark."""
-    results, faults = Results(db, settings), faults or Faults()
+    results, faults = RouteResults(db, settings), faults or Faults()
     for tally in filter(None, (tallies.get(db, each) for each in audiences)):
         # Marked first: one that cannot be reported is tried again when its count changes.
         count = deliveries.count(db, tally.audience)
@@ -62,7 +62,7 @@ def report(
             _tell(results, tally.audience, count)
 
 
-def _tell(results: Results, audience: Audience, count: Count) -> None:
+def _tell(results: RouteResults, audience: Audience, count: Count) -> None:
     db, settings = results.db, results.settings
     record = alerts.get(db, audience.key.id)
     if not (record and record.alert and record.key == audience.key):
@@ -74,7 +74,7 @@ def _tell(results: Results, audience: Audience, count: Count) -> None:
         outbox.put(db, [_report(db, record.alert, audience, count, settings)])
 
 
-def _tell_route(results: Results, copy: Copy, device_type: DeviceType) -> None:
+def _tell_route(results: RouteResults, copy: RouteCopy, device_type: DeviceType) -> None:
     """Each hears of the devices that it asked for, under the id that it gave."""
     db, alert = results.db, copy.wording.alert
     if device_type not in alert.device_types:

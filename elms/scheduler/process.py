@@ -16,7 +16,7 @@ from elms.scheduler.plan import Plan, plan
 from elms.scheduler.saving import Saver
 from elms.site import Site, keep_doing
 from elms.store import alarms, alerts, devices, facts, recovery
-from elms.store.wake import Bell
+from elms.store.wake import WakeSignal
 from elms.targeting import Targeting
 
 
@@ -41,7 +41,7 @@ class _Basis:
 
 
 class Scheduler:
-    def __init__(self, site: Site, timer: AsyncIOScheduler, bell: Bell) -> None:
+    def __init__(self, site: Site, timer: AsyncIOScheduler, bell: WakeSignal) -> None:
         self._site, self._timer, self._bell = site, timer, bell
         self._targeting = Targeting((), site.settings.playing)
         self._fleet_version: int | None = None

@@ -39,8 +39,8 @@ secret_file = "tmp/secret.txt"
 
 
 @dataclass(frozen=True)
-class Spot:
-    """Where a device stands, and how it is set up."""
+class DevicePlace:
+    """Where an emulated device stands."""
 
     driver: str
     address: str = "城关镇"
@@ -81,7 +81,7 @@ class County:
     async def __aexit__(self, *_error: object) -> None:
         await self._stack.aclose()
 
-    async def add(self, scheme: str, *spots: Spot, baud: int | None = None) -> list[Unit]:
+    async def add(self, scheme: str, *spots: DevicePlace, baud: int | None = None) -> list[Unit]:
         """One link, with a device for each spot. With `baud`, bytes take their real time."""
         emulators = [
             emulator_class(spot.driver)(number, scheme, spot.emulator_options)
@@ -138,7 +138,9 @@ class County:
             return f"dtu://{number:012}?gateway=127.0.0.1:{self._dial_in_port}&redial=0.3"
         return f"{scheme}://127.0.0.1:0"
 
-    def _device(self, spot: Spot, emulator: Emulator, wire: Wire, bus: Sequence[Spot]) -> Device:
+    def _device(
+        self, spot: DevicePlace, emulator: Emulator, wire: Wire, bus: Sequence[DevicePlace]
+    ) -> Device:
         return Device(
             id=f"{CODE}{len(self.units) + 1:06}",
             type=DeviceType(driver_class(spot.driver).type),

@@ -32,8 +32,8 @@ class Emulated:
     wire: Wire
 
 
-class Rack:
-    """Inside `async with`: `mount` the devices."""
+class EmulatedDevices:
+    """A set of emulated devices, each on a real pty or socket."""
 
     def __init__(self, folder: Path, gateway: str | None, record: Path | None = None) -> None:
         """Ports are made in `folder`, modems call `gateway`, and sound is kept in `record`."""

@@ -10,7 +10,7 @@ from typing import Self
 import numpy as np
 
 from elms.integrations.seismic import miniseed
-from elms.integrations.seismic.samples import SECOND, Floats, Run
+from elms.integrations.seismic.samples import SECOND, Floats, SampleRun
 from elms.integrations.seismic.stream import Stream
 from elms.sim.keyboard import input_lines
 
@@ -73,7 +73,7 @@ class Sensor:
         noise = self._random.normal([0, 0, GRAVITY], NOISE, gal.shape)
         counts = np.clip((gal + noise) * GAIN, -(2**30), 2**30).round().astype(np.int32)
         for channel, samples in zip(CHANNELS, counts.T, strict=True):
-            run = Run(start, self.rate, samples, f"{STATION}..{channel}")
+            run = SampleRun(start, self.rate, samples, f"{STATION}..{channel}")
             for record in miniseed.records(run):
                 self.stream.publish(run.name, record)
 

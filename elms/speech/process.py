@@ -13,15 +13,15 @@ from elms.errors import ElmsError
 from elms.faults import Faults
 from elms.model.device import DeviceType
 from elms.model.playlist import Item, Playlist
-from elms.model.recording import Clause, Recording, Speaking, recording_id
+from elms.model.recording import Clause, Recording, VoiceInUse, recording_id
 from elms.model.role import Role
 from elms.site import Site, keep_doing
 from elms.speech.alert_file import NotFetched, fetch_audio
 from elms.speech.jobs import Job
-from elms.speech.synthesis import Studio
+from elms.speech.synthesis import Synthesiser
 from elms.speech.wording import load_lexicon, words_for
 from elms.store import attachments, audio_files, facts, playlists, recordings
-from elms.store.wake import Bell
+from elms.store.wake import WakeSignal
 from tts import clauses
 from tts.lexicon import Lexicon
 
@@ -32,10 +32,10 @@ _MOST_DOWNLOADS = 4
 
 async def serve(site: Site) -> None:
     lexicon = await _lexicon(site)
-    with site.store.bell(Role.SPEECH) as bell, Studio(site, on_news=bell.ring) as studio:
+    with site.store.bell(Role.SPEECH) as bell, Synthesiser(site, on_news=bell.ring) as studio:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(studio.run())
-            await keep_doing(Desk(site, lexicon, studio, tasks, bell).step, bell)
+            await keep_doing(SpeechQueue(site, lexicon, studio, tasks, bell).step, bell)
 
 
 async def _lexicon(site: Site) -> Lexicon:
@@ -47,11 +47,16 @@ async def _lexicon(site: Site) -> Lexicon:
     return lexicon
 
 
-class Desk:
-    """Takes orders from the playlists, and hands out what the studio has made of them."""
+class SpeechQueue:
+    """Queues the speech that the playlists need, and stores what is made of it."""
 
     def __init__(
-        self, site: Site, lexicon: Lexicon, studio: Studio, tasks: asyncio.TaskGroup, bell: Bell
+        self,
+        site: Site,
+        lexicon: Lexicon,
+        studio: Synthesiser,
+        tasks: asyncio.TaskGroup,
+        bell: WakeSignal,
     ) -> None:
         self._site, self._lexicon, self._studio = site, lexicon, studio
         self._tasks, self._bell = tasks, bell
@@ -60,7 +65,7 @@ class Desk:
         self._jobs: dict[str, Job] = {}
         self._faults = Faults()
         self._saved: dict[str, Recording] | None = None
-        self._speaking: Speaking | None = None
+        self._speaking: VoiceInUse | None = None
 
     async def step(self) -> None:
         store = self._site.store
@@ -116,7 +121,9 @@ class Desk:
         job.recording = replace(job.recording, attachments=files)
         self._bell.ring()
 
-    def _save(self, db: Connection, made: dict[str, Recording], speaking: Speaking | None) -> None:
+    def _save(
+        self, db: Connection, made: dict[str, Recording], speaking: VoiceInUse | None
+    ) -> None:
         saved = self._saved or {}
         recordings.save(db, [each for key, each in made.items() if each != saved.get(key)])
         if self._saved is None or saved.keys() - made.keys():

@@ -11,7 +11,7 @@ from typing import Self
 from drivers.clock import monotonic
 from elms.config.sections import MEGABYTE
 from elms.model.playlist import Item, Playlist
-from elms.model.recording import Clause, Speaking
+from elms.model.recording import Clause, VoiceInUse
 from elms.site import Site
 from elms.speech.jobs import Job, next_job
 from elms.store.unreadable import reason_of
@@ -25,7 +25,9 @@ _RETRY = 5.0
 _TIDY_EVERY = 10.0
 
 
-class Studio:
+class Synthesiser:
+    """Runs the voices, and keeps their audio files."""
+
     def __init__(self, site: Site, on_news: Callable[[], None]) -> None:
         self._site, self._on_news = site, on_news
         settings, voices = site.settings, site.settings.voices
@@ -37,7 +39,7 @@ class Studio:
         self._jobs: Mapping[Item, Job] = {}
         self._orders = asyncio.Event()
         self._cache_grew = True
-        self.voice: Speaking | None = None
+        self.voice: VoiceInUse | None = None
 
     def __enter__(self) -> Self:
         return self
@@ -115,7 +117,7 @@ class Studio:
         )
         hurried = chain is self._fastest and said.voice != self._best
         reasons = (_("too much had to be spoken at once"),) if hurried else said.failures
-        self.voice, self._cache_grew = Speaking(said.voice, reasons), True
+        self.voice, self._cache_grew = VoiceInUse(said.voice, reasons), True
         self._on_news()
         return said
 

@@ -13,7 +13,7 @@ from elms.store.database import wake
 from elms.store.statements import in_batches, upsert
 from elms.store.tables import activities
 
-VERSION = facts.Counter("activities_version")
+VERSION = facts.VersionCounter("activities_version")
 
 _JSON = TypeAdapter(Activity)
 

@@ -14,7 +14,7 @@ from elms.store.quick_report_tables import contacts
 from elms.store.statements import in_batches, upsert
 from elms.store.unreadable import Decoder
 
-VERSION = facts.Counter("contacts_version")
+VERSION = facts.VersionCounter("contacts_version")
 _JSON = TypeAdapter(Contact)
 ROWS = Decoder(contacts.c.phone, lambda row: _JSON.validate_json(row.value))
 

@@ -15,7 +15,7 @@ from sqlalchemy.exc import DBAPIError
 
 from elms.errors import ElmsError
 from elms.model.role import Role
-from elms.store.wake import Bell, PipeBell, ring
+from elms.store.wake import PipeWakeSignal, WakeSignal, ring
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -44,7 +44,10 @@ class StoreDamaged(StoreError):
 
 
 class Store:
-    """Touches nothing until it is used. `open_store` gives one whose schema is up to date."""
+    """The database.
+
+    It touches nothing until used; `open_store` gives one with the current schema.
+    """
 
     # Whether other hosts may be using it too.
     is_shared = False
@@ -136,8 +139,8 @@ class Store:
                 for key in waiting:
                     self._alarms.pop(key, None)
 
-    def bell(self, role: Role) -> Bell:
-        return PipeBell(self._pipe(role))
+    def bell(self, role: Role) -> WakeSignal:
+        return PipeWakeSignal(self._pipe(role))
 
     def _make_engine(self) -> Engine:
         connect = partial(_connect, self.path, self._patience, self._lenient)

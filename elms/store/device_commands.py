@@ -4,25 +4,27 @@ from collections.abc import Collection
 
 from sqlalchemy import Connection, delete, insert, select, update
 
-from elms.model.device_command import Action, Errand
+from elms.model.device_command import DeviceAction, DeviceCommand
 from elms.model.role import Role
 from elms.store.database import wake
 from elms.store.statements import in_batches
 from elms.store.tables import errands
 
 
-def add(db: Connection, device_id: str, action: Action, value: int, deadline: float) -> Errand:
+def add(
+    db: Connection, device_id: str, action: DeviceAction, value: int, deadline: float
+) -> DeviceCommand:
     row = {"device_id": device_id, "action": action, "value": value, "deadline": deadline}
     number = db.execute(insert(errands).returning(errands.c.id), row).scalar_one()
     wake(db, Role.PLAYOUT)
-    return Errand(number, device_id, action, value, deadline)
+    return DeviceCommand(number, device_id, action, value, deadline)
 
 
-def every(db: Connection) -> dict[int, Errand]:
+def every(db: Connection) -> dict[int, DeviceCommand]:
     rows = db.execute(select(errands).order_by(errands.c.id))
     return {
-        row.id: Errand(
-            row.id, row.device_id, Action(row.action), row.value, row.deadline, row.trouble
+        row.id: DeviceCommand(
+            row.id, row.device_id, DeviceAction(row.action), row.value, row.deadline, row.trouble
         )
         for row in rows
     }

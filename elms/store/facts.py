@@ -11,7 +11,7 @@ from sqlalchemy import Connection, bindparam, delete, select
 
 from elms.formats.qxt625.convention import Convention
 from elms.model.link import LinkState, Logins
-from elms.model.recording import Speaking
+from elms.model.recording import VoiceInUse
 from elms.store import unreadable
 from elms.store.statements import upsert
 from elms.store.tables import facts
@@ -50,8 +50,8 @@ class Fact(Generic[T]):
         upsert(db, facts, [{"name": self.name, "value": body.decode()}])
 
 
-class Counter(Fact[int]):
-    """Tells a reader cheaply that something has changed."""
+class VersionCounter(Fact[int]):
+    """A stored number that tells a reader cheaply that something has changed."""
 
     def __init__(self, name: str) -> None:
         super().__init__(name, int, 0)
@@ -84,19 +84,19 @@ def discard(db: Connection, bad_value: str) -> None:
         db.execute(delete(facts).where(facts.c.name == bad_value.rpartition("#")[0]))
 
 
-ALERTS_VERSION = Counter("alerts_version")
+ALERTS_VERSION = VersionCounter("alerts_version")
 # The ALERTS_VERSION that the playlists were made from.
 PLANNED_VERSION = Fact("planned_version", int, 0)
-FLEET_VERSION = Counter("fleet_version")
-HEALTH_VERSION = Counter("health_version")
+FLEET_VERSION = VersionCounter("fleet_version")
+HEALTH_VERSION = VersionCounter("health_version")
 # Stepped when TMP must hear of every device afresh.
-FULL_REPORTS = Counter("full_reports")
+FULL_REPORTS = VersionCounter("full_reports")
 
 CONVENTION = Fact[Convention | None]("convention", Convention | None, None)
 LINK = Fact("link", LinkState, LinkState())
 LOGINS = Fact("logins", Logins, Logins())
 # Seconds by which TMP's clock is ahead of ours; 0 while the two agree well enough.
 CLOCK_OFFSET = Fact("clock_offset", float, 0.0)
-SPEAKING = Fact[Speaking | None]("speaking", Speaking | None, None)
+SPEAKING = Fact[VoiceInUse | None]("speaking", VoiceInUse | None, None)
 # The alarms that the webhook has been told of, with their messages.
 ALARMS_TOLD = Fact[dict[str, str]]("alarms_told", dict[str, str], {})

@@ -11,7 +11,7 @@ from elms.model.role import Role
 from elms.store import alarms, events
 from elms.store.database import wake
 from elms.store.early_warning_tables import latches
-from elms.store.salvage import Salvage
+from elms.store.salvage import DamagedDatabase
 from elms.store.statements import upsert
 
 ALARM = "latched"
@@ -60,7 +60,7 @@ def prune(db: Connection, before: float) -> int:
     return db.execute(delete(latches).where(latches.c.reset_at < before)).rowcount
 
 
-def catch_up(db: Connection, old: Salvage, now: float) -> None:
+def catch_up(db: Connection, old: DamagedDatabase, now: float) -> None:
     """A restore neither releases a lift nor stops one that has been put back in service."""
     upsert(db, latches, old.rows(latches))
     _raise_alarm(db, now)

@@ -25,7 +25,7 @@ STARTED_EMPTY = "started-empty"
 _HALLMARKS = {"alembic_version", "alerts", "playlists", "facts"}
 
 
-class Unusable(StoreError):
+class WrongSchema(StoreError):
     """A sound database, but not one for this release."""
 
 
@@ -85,10 +85,10 @@ def revision_in(db: Connection, shown: Path | Store) -> str | None:
     query = "SELECT version_num FROM alembic_version"
     revision: str | None = db.exec_driver_sql(query).scalar() if names >= _HALLMARKS else None
     if not revision:
-        raise Unusable(_("{path} is not a database of ELMS").format(path=shown))
+        raise WrongSchema(_("{path} is not a database of ELMS").format(path=shown))
     if revision != tables.REVISION and revision not in _known_revisions():
         message = _("{path} was written by a newer release of ELMS: upgrade ELMS to use it")
-        raise Unusable(message.format(path=shown))
+        raise WrongSchema(message.format(path=shown))
     return revision
 
 

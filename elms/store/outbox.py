@@ -33,7 +33,7 @@ class Report:
 
 
 @dataclass(frozen=True)
-class Parcel:
+class ReportBatch:
     """The reports that go in one packet."""
 
     ids: tuple[int, ...]
@@ -50,7 +50,7 @@ def put(db: Connection, reports: Collection[Report]) -> None:
         wake(db, Role.LINK)
 
 
-def next_parcel(db: Connection, now: float) -> Parcel | None:
+def next_parcel(db: Connection, now: float) -> ReportBatch | None:
     """What has not been tried goes before what has, and counts go before status."""
     order = outbox.c.attempts, outbox.c.info_type, outbox.c.id
     first = None
@@ -71,21 +71,21 @@ def next_parcel(db: Connection, now: float) -> Parcel | None:
         if (room := room - len(row.bag)) < 0 and bags:
             break
         bags[row.id] = row.bag
-    return Parcel(tuple(bags), first.info_type, "".join(bags.values()), first.attempts)
+    return ReportBatch(tuple(bags), first.info_type, "".join(bags.values()), first.attempts)
 
 
-def mark_sent(db: Connection, parcel: Parcel, again_at: float) -> None:
+def mark_sent(db: Connection, parcel: ReportBatch, again_at: float) -> None:
     db.execute(
         update(outbox).where(_in(parcel)).values(attempts=parcel.attempts + 1, due_at=again_at)
     )
 
 
-def mark_refused(db: Connection, parcel: Parcel, again_at: float) -> None:
+def mark_refused(db: Connection, parcel: ReportBatch, again_at: float) -> None:
     refusals = outbox.c.refusals + 1
     db.execute(update(outbox).where(_in(parcel)).values(refusals=refusals, due_at=again_at))
 
 
-def strike_off(db: Connection, parcel: Parcel) -> None:
+def strike_off(db: Connection, parcel: ReportBatch) -> None:
     db.execute(delete(outbox).where(_in(parcel)))
 
 
@@ -110,7 +110,7 @@ def _is_due(now: float) -> ColumnElement[bool]:
     return or_(outbox.c.due_at <= now, outbox.c.due_at > now + LONGEST_WAIT)
 
 
-def _in(parcel: Parcel) -> ColumnElement[bool]:
+def _in(parcel: ReportBatch) -> ColumnElement[bool]:
     return outbox.c.id.in_(parcel.ids)
 
 

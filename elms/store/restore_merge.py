@@ -12,7 +12,7 @@ from elms.integrations.quick_reports import restore as quick_report_restoring
 from elms.model.alert import Alert, Control, State
 from elms.store import alerts, facts, health, outbox, tables
 from elms.store.opening import STARTED_EMPTY
-from elms.store.salvage import Cells, Salvage
+from elms.store.salvage import Cells, DamagedDatabase
 from elms.store.statements import upsert
 
 _ALERT = TypeAdapter(Alert)
@@ -20,7 +20,7 @@ _ALERT = TypeAdapter(Alert)
 _PRESENT = [fact.name for fact in (facts.LOGINS, facts.CLOCK_OFFSET, facts.ALARMS_TOLD)]
 
 
-def catch_up(db: Connection, old: Salvage, now: float) -> tuple[set[str], bool]:
+def catch_up(db: Connection, old: DamagedDatabase, now: float) -> tuple[set[str], bool]:
     """Gives the ids of the alerts that `old` knows, and whether it can have missed none."""
     _forget_the_moment(db)
     known = _alerts_in(old)
@@ -57,7 +57,7 @@ def _forget_the_moment(db: Connection) -> None:
     health.forget(db, max(last or 0 for last in lasts))
 
 
-def _alerts_in(old: Salvage) -> list[Cells]:
+def _alerts_in(old: DamagedDatabase) -> list[Cells]:
     sound = []
     for row in old.rows(tables.alerts):
         try:
@@ -69,7 +69,7 @@ def _alerts_in(old: Salvage) -> list[Cells]:
     return sound
 
 
-def _take_alert(db: Connection, old: Salvage, theirs: Cells) -> None:
+def _take_alert(db: Connection, old: DamagedDatabase, theirs: Cells) -> None:
     alert_id = theirs["id"]
     found = db.execute(select(tables.alerts).where(tables.alerts.c.id == alert_id)).first()
     ours = found._asdict() if found else None
@@ -109,14 +109,14 @@ def _report(row: Cells) -> outbox.Report:
     return outbox.Report(row["subject"], row["info_type"], row["batch"], row["bag"])
 
 
-def _take_accounts(db: Connection, old: Salvage) -> None:
+def _take_accounts(db: Connection, old: DamagedDatabase) -> None:
     """A login that was removed, or a password that was changed, must not work again."""
     if rows := old.rows(tables.accounts):
         db.execute(delete(tables.accounts))
         db.execute(insert(tables.accounts), rows)
 
 
-def _take_history(db: Connection, old: Salvage, table: Table) -> None:
+def _take_history(db: Connection, old: DamagedDatabase, table: Table) -> None:
     """Rows are told apart by what they say, since both sides may have used the same ids."""
     columns = [column for column in table.c if not column.primary_key]
     had = {tuple(row) for row in db.execute(select(*columns))}

@@ -13,7 +13,7 @@ from elms.store import alerts, backup, events, locks, tables
 from elms.store.database import DATABASE_NAME, Store, StoreError
 from elms.store.opening import migrate, revision_of
 from elms.store.restore_merge import catch_up
-from elms.store.salvage import Salvage
+from elms.store.salvage import DamagedDatabase
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ def _bring_up_to_date(draft: Store, data: Path, kept: Path | None, now: float) -
             if revision_of(old) not in (None, tables.REVISION):
                 with old.writing() as older:
                     migrate(older)
-        vouched, is_complete = catch_up(db, Salvage(old), now)
+        vouched, is_complete = catch_up(db, DamagedDatabase(old), now)
         held = [each for each in alerts.still_open(db) if each.is_held and each.id not in vouched]
     doubtful = [each for each in held if each.alert and each.alert.ends_at > now]
     return Outcome(kept, is_complete and not doubtful, doubtful)

@@ -10,7 +10,9 @@ from elms.store.database import Store, StoreError
 Cells = dict[str, Any]
 
 
-class Salvage:
+class DamagedDatabase:
+    """Reads what can still be read of a database that may be damaged."""
+
     def __init__(self, store: Store) -> None:
         self._store = store
         # The tables of which some rows could not be read.

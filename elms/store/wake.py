@@ -20,8 +20,8 @@ def ring(pipe: Path) -> None:
             os.close(end)
 
 
-class Bell:
-    """The listening end. A ring between two waits ends the second at once."""
+class WakeSignal:
+    """The end on which a process is woken. A signal between two waits ends the second at once."""
 
     def __init__(self) -> None:
         self._rung = asyncio.Event()
@@ -42,7 +42,9 @@ class Bell:
         self._rung.clear()
 
 
-class PipeBell(Bell):
+class PipeWakeSignal(WakeSignal):
+    """A wake signal that comes through a named pipe."""
+
     def __init__(self, pipe: Path) -> None:
         super().__init__()
         self._pipe = pipe

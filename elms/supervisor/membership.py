@@ -13,7 +13,7 @@ from elms.presence import AlreadyRunning, Presence
 from elms.site import Site
 from elms.store import StoreError, alarms, leases
 from elms.store.postgres.database import PostgresStore
-from elms.store.postgres.lease_keeper import Keeper
+from elms.store.postgres.lease_keeper import LeaseKeeper
 
 # Longer than a host needs to find the database again after an outage.
 _MISSED_AFTER = 10.0
@@ -24,7 +24,7 @@ class Membership:
     def __init__(self, site: Site, roles: Collection[Role]) -> None:
         assert isinstance(site.store, PostgresStore)
         self._site, self._roles, self._host = site, roles, site.settings.gateway.host_name
-        self._keeper = Keeper(site.store, self._host)
+        self._keeper = LeaseKeeper(site.store, self._host)
 
     def __enter__(self) -> Self:
         with self._site.store.writing() as db:

@@ -11,7 +11,7 @@ from elms.model.role import Role
 from elms.site import Site
 from elms.store import StoreError, events
 from elms.store.postgres.database import PostgresStore
-from elms.store.postgres.lease_keeper import Keeper
+from elms.store.postgres.lease_keeper import LeaseKeeper
 from elms.supervisor.child import LAPSED
 
 log = logging.getLogger(__name__)
@@ -19,8 +19,8 @@ log = logging.getLogger(__name__)
 _GLANCE = 0.1
 
 
-class Sentry(selectors.DefaultSelector):
-    """Looks at the lease each time that the event loop wakes, before anything else can run.
+class LeaseGuard(selectors.DefaultSelector):
+    """A selector that checks the lease each time the event loop wakes, before anything else runs.
 
     Any process may be killed at any moment, so that is the one sure way to stop all that it does.
     """
@@ -38,11 +38,11 @@ class Sentry(selectors.DefaultSelector):
 
 
 async def under_lease(
-    role: Role, serve: Callable[[Site], Awaitable[None]], sentry: Sentry, site: Site
+    role: Role, serve: Callable[[Site], Awaitable[None]], sentry: LeaseGuard, site: Site
 ) -> None:
     store, host = site.store, site.settings.gateway.host_name
     assert isinstance(store, PostgresStore)
-    with Keeper(store, host) as keeper:
+    with LeaseKeeper(store, host) as keeper:
         keeper.want([role])
         while not (tenure := keeper.tenure).holds(role):
             await asyncio.sleep(_GLANCE)

@@ -61,7 +61,7 @@ def _alone(role: Role, settings: Settings, patience: float) -> _Work:
 
 def _in_cluster(role: Role, settings: Settings, patience: float) -> _Work:
     from elms.store.postgres.database import PostgresStore
-    from elms.supervisor.standby import Sentry, under_lease
+    from elms.supervisor.standby import LeaseGuard, under_lease
 
     gateway = settings.gateway
     assert gateway.server
@@ -71,7 +71,7 @@ def _in_cluster(role: Role, settings: Settings, patience: float) -> _Work:
         return asyncio.new_event_loop(), serve(
             Site(settings, store, host=gateway.host_name, role=role)
         )
-    sentry = Sentry()
+    sentry = LeaseGuard()
     return asyncio.SelectorEventLoop(sentry), under_lease(
         role, serve, sentry, Site(settings, store, role=role)
     )

@@ -7,7 +7,7 @@ import pytest
 
 from elms.cli import main
 from elms.formats.device_list import write_list
-from elms.sim.devices import Rack
+from elms.sim.devices import EmulatedDevices
 from tests.support.site import GATEWAY
 
 
@@ -43,7 +43,7 @@ def elms(tmp_path, monkeypatch, capsys):
 @pytest.fixture
 def mount(elms, tmp_path):
     """Emulates devices on real ptys and sockets, from a thread, and imports them."""
-    loop, rack = asyncio.new_event_loop(), Rack(tmp_path, None)
+    loop, rack = asyncio.new_event_loop(), EmulatedDevices(tmp_path, None)
     thread = threading.Thread(target=loop.run_forever)
     thread.start()
 

@@ -12,7 +12,7 @@ from elms.errors import ElmsError
 from elms.fleet import check_fleet
 from elms.operations.trial import TEXT
 from elms.sim.device_prompt import Prompt
-from elms.sim.devices import Rack
+from elms.sim.devices import EmulatedDevices
 from tests.support.bench import build
 from tests.support.site import a_device, settings_in
 
@@ -41,7 +41,7 @@ def test_the_row_that_it_prints_is_imported_and_tested_and_a_fault_is_switched(e
 @pytest.mark.parametrize("driver", driver_names())
 async def test_every_driver_has_an_emulator_whose_row_is_sound(tmp_path, driver):
     settings = settings_in(tmp_path, '[dtu]\nlisten = "127.0.0.1:0"\n')
-    async with Rack(tmp_path, settings.dtu.listen) as rack:
+    async with EmulatedDevices(tmp_path, settings.dtu.listen) as rack:
         device = a_device(1, driver_class(driver).type, driver=driver, link=rack.usual_link(driver))
         await rack.mount_new([device], {})
         assert check_fleet([rack.mounted[0].device], {}, tmp_path, settings.dtu) == []
@@ -58,7 +58,7 @@ async def test_the_links_of_real_hardware_are_moved_to_this_machine(tmp_path):
         a_device(3, "speaker", driver="rtp", link="rtp://192.0.2.9:5004", options=options),
         kept,
     ]
-    async with Rack(tmp_path, None) as rack:
+    async with EmulatedDevices(tmp_path, None) as rack:
         await rack.mount_listed(listed)
     bus, socket, horn, own = (each.device for each in rack.mounted)
     assert bus == replace(listed[0], link=f"serial://{tmp_path}/ttyUSB0?baud=57600")
@@ -69,7 +69,7 @@ async def test_the_links_of_real_hardware_are_moved_to_this_machine(tmp_path):
 
 @pytest.mark.real_time
 async def test_the_prompt_switches_the_faults_of_one_device_or_all(tmp_path):
-    async with Rack(tmp_path, None) as rack:
+    async with EmulatedDevices(tmp_path, None) as rack:
         await rack.mount_listed([a_device(1), a_device(2)])
         (first, second), said = (each.emulator for each in rack.mounted), []
         prompt = Prompt(rack.mounted, said.append)

@@ -8,7 +8,7 @@ from contextlib import suppress
 
 from elms.operations import cluster
 from elms.playout.cluster.shards import dealt_to, shares_of
-from elms.sim.county import County, Spot
+from elms.sim.county import County, DevicePlace
 from elms.store import alarms, health, leases
 from tests.support.waiting import eventually
 
@@ -23,9 +23,9 @@ priority_1 = { times = 1, rest_minutes = 60 }
 [speech]
 voices = ["espeak"]
 """
-SCREEN = Spot("modbus-led")
-CHIP = Spot("syn6658", emulator_options={"speed": "2"})
-HORN = Spot("rtp")
+SCREEN = DevicePlace("modbus-led")
+CHIP = DevicePlace("syn6658", emulator_options={"speed": "2"})
+HORN = DevicePlace("rtp")
 
 
 class Cluster(County):

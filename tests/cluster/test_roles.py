@@ -3,7 +3,7 @@ import json
 import pytest
 
 from elms.model.role import Role
-from elms.sim.county import County, Spot
+from elms.sim.county import County, DevicePlace
 from elms.sim.gateway import Gateway
 from tests.cluster.rig import HORN, SETTINGS, elms
 from tests.store import rig
@@ -13,7 +13,7 @@ from tests.support.waiting import eventually
 async def test_the_roles_can_be_started_apart(tmp_path, either_database):
     """On PostgreSQL the horn is played from another data folder than the one that speaks."""
     async with County(tmp_path) as county:
-        (screen,) = await county.add("tcp", Spot("modbus-led"))
+        (screen,) = await county.add("tcp", DevicePlace("modbus-led"))
         (horn,) = await county.add("rtp", HORN)
         county.set_up(SETTINGS)
         roles = ("link", "scheduler"), ("speech", "--only", "reporter"), ("playout",)

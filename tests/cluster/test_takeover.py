@@ -6,7 +6,7 @@ import signal
 import time
 
 from elms.reporter import counts
-from elms.sim.county import Spot
+from elms.sim.county import DevicePlace
 from tests.cluster.rig import CHIP, HORN, HOSTS, SCREEN, Cluster, elms, signal_all
 from tests.support.postgres import Cable, Postgres
 from tests.support.waiting import eventually
@@ -23,7 +23,7 @@ async def test_a_host_joins_unnoticed_and_takes_over_when_the_other_is_killed(tm
         screens = [await county.add_for(host, "tcp", SCREEN) for host in HOSTS]
         chips = [await county.add_for(host, "tcp", CHIP) for host in HOSTS]
         horn = await county.add_for("b", "rtp", HORN)
-        (pinned,) = await county.add("serial", Spot("onbon-bx"))
+        (pinned,) = await county.add("serial", DevicePlace("onbon-bx"))
         county.set_up()
         tmp, a, b = county.tmp, county.host("a"), county.host("b")
         await a.start()
@@ -118,11 +118,13 @@ async def test_while_the_database_is_away_warnings_stay_up_and_end_on_time(tmp_p
     with Postgres() as server:
         async with Cable(url := server.new_database()) as cable, Cluster(tmp_path, url) as county:
             ending = [await county.add_for(host, "tcp", SCREEN) for host in HOSTS]
-            staying = await county.add_for("a", "tcp", Spot("modbus-led", area="420922101"))
-            (pinned,) = await county.add("serial", Spot("modbus-led"))
-            untimed = Spot("modbus-relay", emulator_options={"timed": "false"})
+            staying = await county.add_for("a", "tcp", DevicePlace("modbus-led", area="420922101"))
+            (pinned,) = await county.add("serial", DevicePlace("modbus-led"))
+            untimed = DevicePlace("modbus-relay", emulator_options={"timed": "false"})
             (relay,) = await county.add("tcp", untimed)
-            (horn,) = await county.add("rtp", Spot("rtp", options={"amplifier": relay.device.id}))
+            (horn,) = await county.add(
+                "rtp", DevicePlace("rtp", options={"amplifier": relay.device.id})
+            )
             county.set_up()
             # For one host the server will be silent, and to the other it will refuse calls.
             tmp, a, b = county.tmp, county.host("a", database=cable.url), county.host("b")

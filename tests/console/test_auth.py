@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from elms.console import auth, users
-from elms.console.app import ROUTES, Who
+from elms.console.app import ROUTES, AccessLevel
 from elms.store import StoreError, alerts, events
 from elms.store.accounts import Access
 from tests.console.rig import GATE, PASSWORD
@@ -12,7 +12,7 @@ MINUTE = 60
 
 
 def test_only_the_probes_and_the_login_need_no_login(stage):
-    public = {path for _method, path, who, _handle in ROUTES if who is Who.ANYBODY}
+    public = {path for _method, path, who, _handle in ROUTES if who is AccessLevel.ANYBODY}
     assert public == {"/healthz", "/metrics", "/login"}
     for method, path, _who, _handle in ROUTES:
         if path not in public:

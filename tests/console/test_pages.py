@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from elms.console.snapshot import Fate
+from elms.console.snapshot import DeliveryState
 from elms.console.words import catalogue, preferred
 from elms.model.alert import Control, Level, Status
 from elms.model.area import Area
@@ -241,7 +241,7 @@ def test_the_catalogue_is_whole():
             for words in (chinese, english)
         ]
         assert fields[0] == fields[1], key
-    sections = {"phase": Phase, "fate": Fate, "nature": Status, "type": DeviceType}
+    sections = {"phase": Phase, "fate": DeliveryState, "nature": Status, "type": DeviceType}
     sections |= {"process": Role, "control": Control, "test": Verdict}
     sections["status"] = map(status_name, [*DeviceStatus, None])
     wanted = {f"{section}.{name}" for section, names in sections.items() for name in names}

@@ -26,7 +26,7 @@ def test_history_and_the_trail_are_searched_by_their_words(db):
 
 
 def test_states_and_deliveries_read_as_the_store_has_them(db):
-    key, states = alerts.publish(db, an_alert(), NOON, NOON, "tmp").key, queries.States()
+    key, states = alerts.publish(db, an_alert(), NOON, NOON, "tmp").key, queries.HealthCache()
     online = Health("1", DeviceStatus.ONLINE, NOON, playing=(key,))
     for state in online, Health("1", DeviceStatus.OFFLINE, NOON + 1, "refused"):
         health.save(db, [state], [state])

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from drivers.links.modems import Ddp, ModemOptions, Prot, dialect_of
-from drivers.links.sieve import Sieve
+from drivers.links.sieve import HeartbeatFilter
 from drivers.screens import onbon_frames as bx
 from tests.support.needs import reference
 
@@ -77,7 +77,7 @@ def test_every_published_modem_packet_is_read_or_produced():
 @given(st.binary(max_size=60), st.binary(min_size=1, max_size=3), st.integers(1, 9))
 def test_no_heartbeat_damages_a_frame_even_one_that_holds_it(filling, heartbeat, size):
     frame = bx.Frame(bx.HOST, 1, b"\xa0\0\0" + filling + heartbeat)
-    sieve, stream = Sieve([heartbeat]), heartbeat + frame.pack() + heartbeat
+    sieve, stream = HeartbeatFilter([heartbeat]), heartbeat + frame.pack() + heartbeat
 
     def find(heard):
         return next(bx.frames_in(heard), None)
@@ -96,13 +96,13 @@ def test_no_heartbeat_damages_a_frame_even_one_that_holds_it(filling, heartbeat,
     ],
 )
 def test_a_heartbeat_is_never_put_back_for_a_reader_of_bare_bytes(find):
-    sieve = Sieve([b"ONLINE OK"])
+    sieve = HeartbeatFilter([b"ONLINE OK"])
     assert sieve.sift(b"AONLINE OK") == b"A"
     assert sieve.reread(find) is None
 
 
 def test_a_byte_held_back_from_before_a_request_is_no_answer_to_it():
-    sieve = Sieve([b"ALIVE"])
+    sieve = HeartbeatFilter([b"ALIVE"])
     assert sieve.sift(b"A") == b""
     sieve.sent(b"request")
     assert sieve.sift(b"E") == b"E"

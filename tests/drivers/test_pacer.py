@@ -8,7 +8,7 @@ import pytest
 from drivers.errors import DeviceError, LinkDown
 from drivers.links.pool import Links
 from drivers.speakers.datagrams import sender
-from drivers.speakers.pacer import Beat, Pacer, Stream
+from drivers.speakers.pacer import Pacer, PacketTimer, Stream
 from drivers.speakers.rtp_packets import ULAW, Codec
 
 MP3 = Codec(14, 0.024, 2160, b"hush")
@@ -44,7 +44,7 @@ def packets_at(horn):
 
 def strike_to_the_end(stream, stalls=()):
     """The time of each packet, on a clock that stalls for so long before the tenth, and so on."""
-    beat, times, stalls = Beat(stream.codec.interval, 0), [], dict(stalls)
+    beat, times, stalls = PacketTimer(stream.codec.interval, 0), [], dict(stalls)
     beat.streams.add(stream)
     while beat.streams:
         times.append(beat.next_at + stalls.get(len(times), 0))

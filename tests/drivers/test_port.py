@@ -11,7 +11,7 @@ from drivers.emulators.onbon import OnbonCard
 from drivers.errors import NoAnswer
 from drivers.links.address import Address
 from drivers.links.port import Port, Request
-from drivers.links.turns import Turn, Turns, Urgency
+from drivers.links.turns import LinkScheduler, Turn, Urgency
 from tests.support.bench import MemoryLink, MemoryLinks, build
 
 URL = "serial:///dev/bus"
@@ -162,7 +162,7 @@ async def test_a_cancelled_waiter_never_keeps_the_bus(steps):
 
 async def served(standings, seconds):
     """How often each has the link, if all ask again at once. A silent one takes a time-out."""
-    turns, counts = Turns(), [0] * len(standings)
+    turns, counts = LinkScheduler(), [0] * len(standings)
 
     async def ask(number, turn):
         while True:

@@ -9,7 +9,7 @@ from drivers.errors import DeviceFault, LinkDown, NoAnswer
 from drivers.links.address import Address
 from drivers.links.pool import Links
 from drivers.sms.modem import InDoubt, Modem
-from drivers.sms.pdu import Fate, Submit
+from drivers.sms.pdu import DeliveryOutcome, Submit
 from drivers.sms.refusals import Refused, Remedy
 from tests.support.bench import MemoryLink
 from tests.support.waiting import eventually
@@ -42,7 +42,9 @@ async def test_the_papers_hello_crosses_a_pty(tmp_path):
     await links.close()
     assert emulator.pdus[0] == "0891683108301105F011000B813119325476F80000A906C8329BFD0E01"
     assert emulator.received == [(PHONE, "Hello!"), (PHONE, "暴雨")]
-    assert [(each.reference, each.fate) for each in modem.reports] == [(2, Fate.DELIVERED)]
+    assert [(each.reference, each.fate) for each in modem.reports] == [
+        (2, DeliveryOutcome.DELIVERED)
+    ]
 
 
 @pytest.mark.parametrize("chatter", ["", "RING", '+CMTI: "SM",3', "^RSSI: 20"])

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from smspdudecoder.fields import SMSSubmit
 
-from drivers.sms.pdu import BadPdu, Fate, Place, Submit, read_report, split
+from drivers.sms.pdu import BadPdu, DeliveryOutcome, Place, Submit, read_report, split
 
 DAY = 86_400
 # From python-messaging's tests.
@@ -79,13 +79,18 @@ def test_a_number_holds_nothing_but_digits(phone):
 
 def test_a_published_report_is_read():
     report = read_report(bytes.fromhex(REPORT))
-    assert (report.reference, report.phone, report.fate) == (24, "50131", Fate.DELIVERED)
+    assert (report.reference, report.phone, report.fate) == (24, "50131", DeliveryOutcome.DELIVERED)
     assert report.accepted_at == datetime(2010, 9, 28, 13, 56, tzinfo=UTC).timestamp()
 
 
 @pytest.mark.parametrize(
     ("status", "fate"),
-    [("01", Fate.OPEN), ("30", Fate.OPEN), ("43", Fate.FAILED), ("62", Fate.DROPPED)],
+    [
+        ("01", DeliveryOutcome.OPEN),
+        ("30", DeliveryOutcome.OPEN),
+        ("43", DeliveryOutcome.FAILED),
+        ("62", DeliveryOutcome.DROPPED),
+    ],
 )
 def test_only_status_zero_is_delivery(status, fate):
     assert read_report(bytes.fromhex(REPORT[:-2] + status)).fate is fate

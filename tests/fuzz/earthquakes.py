@@ -17,8 +17,8 @@ from elms.formats import xml
 from elms.formats.contact_list import read_contacts
 from elms.integrations.early_warning.db42t2360 import messages as early_warnings
 from elms.integrations.early_warning.db42t2360 import registering
-from elms.integrations.early_warning.db42t2360.values import Unreadable
-from elms.integrations.early_warning.model import Report
+from elms.integrations.early_warning.db42t2360.values import UnreadableMessage
+from elms.integrations.early_warning.model import EarlyWarningReport
 from elms.integrations.quick_reports import formats as quick_reports
 from elms.integrations.quick_reports.formats import triggers
 from elms.integrations.quick_reports.model import QuickReport
@@ -112,9 +112,9 @@ _EVENT = Event((114.0, 31.0), origin=NOON, id="1")
 
 @target(lambda: map(encoded, [_EVENT.report(255, NOON), _EVENT.cancel(NOON)]))
 def early_warning(data):
-    with suppress(Unreadable):
+    with suppress(UnreadableMessage):
         message = early_warnings.read(data)
-        if isinstance(message, Report):
+        if isinstance(message, EarlyWarningReport):
             assert -13 < message.estimate.at((114.1, 31.5)).intensity <= 12
         reply = early_warnings.cancel_reply(message, True, NOON)
         assert b"\\u0000" not in early_warnings.packed(reply, "1", NOON)
@@ -129,5 +129,5 @@ def early_warning(data):
 )
 def early_warning_registry(data):
     for read in registering.read_account, registering.read_grant:
-        with suppress(Unreadable):
+        with suppress(UnreadableMessage):
             "".join(map(str, vars(read(data)).values())).encode()

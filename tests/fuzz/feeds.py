@@ -11,7 +11,7 @@ from elms.config import Settings
 from elms.formats import xml
 from elms.integrations.cap import file_import as cap
 from elms.integrations.cap.format import package
-from elms.integrations.cap.format.document import Unreadable
+from elms.integrations.cap.format.document import UnreadableCap
 from elms.integrations.cap.gbt34283 import format as gbt34283
 from elms.integrations.cap.qxt433 import format as qxt433
 from elms.model.alert import Alert, Source
@@ -54,7 +54,7 @@ def _archives():
 def cap_message(data):
     """Whatever is read can be stored and aimed, and whatever is not can be answered."""
     xml.parse(qxt433.Receipt(package.identifier_of(data), "", "", NOON, False).xml(NOON).decode())
-    with suppress(Unreadable):
+    with suppress(UnreadableCap):
         for alert, _is_assumed in cap.read(data, Source.CAP_FILE, _SETTINGS).bulletin.wordings:
             assert _ALERT.validate_json(_ALERT.dump_json(alert)) == alert
             assert in_beijing(alert.starts_at) <= in_beijing(alert.ends_at)
@@ -64,7 +64,7 @@ def cap_message(data):
 
 
 def feed_notices(data):
-    with suppress(Unreadable):
+    with suppress(UnreadableCap):
         assert all(each.isprintable() for each in qxt433.identifiers_in(data))
     try:
         notice = gbt34283.read_notice(data.decode(errors="surrogateescape"))

@@ -18,7 +18,7 @@ from drivers.errors import WiringError
 from drivers.links import modems
 from drivers.links.dial_in import DialInSettings
 from drivers.links.pool import Links
-from drivers.links.sieve import Sieve
+from drivers.links.sieve import HeartbeatFilter
 from drivers.registry import driver_class, driver_names
 from drivers.screens import onbon_frames
 from drivers.speakers import chip_frames
@@ -242,7 +242,7 @@ def modem_dialects(data):
         modems.Transparent(b"DW03", b"www.usr.cn"),
     ):
         list(dialect.greetings(data))
-        heard, sieve, passed = bytearray(), Sieve(dialect.markers), b""
+        heard, sieve, passed = bytearray(), HeartbeatFilter(dialect.markers), b""
         for piece in pieces:
             heard += piece
             passed += sieve.sift(dialect.unwrap(heard, lambda _reply: None))

@@ -3,7 +3,7 @@ import resource
 import signal
 import time
 
-from elms.sim.county import County, Spot
+from elms.sim.county import County, DevicePlace
 from tests.support import needs
 from tests.support.waiting import eventually
 
@@ -16,7 +16,7 @@ def limit_files(county, size):
 
 async def test_a_full_disk_is_answered_50_while_warnings_play_and_end(tmp_path):
     async with County(tmp_path) as county:
-        (screen,) = await county.add("tcp", Spot("modbus-led"))
+        (screen,) = await county.add("tcp", DevicePlace("modbus-led"))
         await county.start()
         tmp, pids = county.tmp, county.gateway.pids
         assert await tmp.publish(alert_id="low", text="黄色") == 0
@@ -39,7 +39,7 @@ async def test_a_start_and_an_end_take_effect_once_though_the_scheduler_is_froze
     tmp_path, either_database
 ):
     async with County(tmp_path) as county:
-        (screen,) = await county.add("tcp", Spot("modbus-led"))
+        (screen,) = await county.add("tcp", DevicePlace("modbus-led"))
         await county.start()
         tmp, starts = county.tmp, time.time() + 4
         assert await tmp.publish(alert_id="a", text="暴雨", starts=starts, ends=starts + 3) == 0
@@ -55,7 +55,7 @@ async def test_a_start_and_an_end_take_effect_once_though_the_scheduler_is_froze
 
 async def test_a_warning_reappears_unaided_when_an_adapter_is_plugged_in_again(tmp_path):
     async with County(tmp_path) as county:
-        (screen,) = await county.add("serial", Spot("onbon-bx"))
+        (screen,) = await county.add("serial", DevicePlace("onbon-bx"))
         await county.start()
 
         def status():
@@ -73,11 +73,11 @@ async def test_a_warning_reappears_unaided_when_an_adapter_is_plugged_in_again(t
 
 async def test_outputs_are_put_back_to_idle_after_a_kill(tmp_path, either_database):
     async with County(tmp_path) as county:
-        (screen,) = await county.add("tcp", Spot("modbus-led"))
+        (screen,) = await county.add("tcp", DevicePlace("modbus-led"))
         (relay,) = await county.add(
-            "tcp", Spot("modbus-relay", emulator_options={"timed": "false"})
+            "tcp", DevicePlace("modbus-relay", emulator_options={"timed": "false"})
         )
-        await county.add("rtp", Spot("rtp", options={"amplifier": relay.device.id}))
+        await county.add("rtp", DevicePlace("rtp", options={"amplifier": relay.device.id}))
         await county.start()
         ends = time.time() + 4
         assert await county.tmp.publish(alert_id="a", text="暴雨来了" * 9, ends=ends) == 0
@@ -93,8 +93,10 @@ async def test_outputs_are_put_back_to_idle_after_a_kill(tmp_path, either_databa
 async def test_a_gateway_with_no_sound_card_works_and_finds_one_later(tmp_path):
     needs.portaudio()
     async with County(tmp_path) as county:
-        (screen,) = await county.add("tcp", Spot("modbus-led"))
-        (card,) = await county.add("audio", Spot("soundcard", emulator_options={"speed": "4"}))
+        (screen,) = await county.add("tcp", DevicePlace("modbus-led"))
+        (card,) = await county.add(
+            "audio", DevicePlace("soundcard", emulator_options={"speed": "4"})
+        )
         await card.wire.unplug()
         await county.start()
         assert await county.tmp.publish(alert_id="a", text="暴雨来了") == 0

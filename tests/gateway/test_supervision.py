@@ -11,7 +11,7 @@ import pytest
 
 from elms import presence
 from elms.model.role import Role
-from elms.sim.county import County, Spot
+from elms.sim.county import County, DevicePlace
 from elms.site import Site
 from elms.store import alarms
 from elms.store.opening import open_store
@@ -41,7 +41,7 @@ def elms(folder, *arguments):
 
 async def test_each_process_is_started_again_and_the_work_goes_on(tmp_path, either_database):
     async with County(tmp_path) as county:
-        (screen,) = await county.add("tcp", Spot("modbus-led"))
+        (screen,) = await county.add("tcp", DevicePlace("modbus-led"))
         await county.start()
         before = county.gateway.pids
         assert list(before) == ["link", "scheduler", "speech", "playout", "reporter"]

@@ -8,7 +8,7 @@ from elms import presence
 from elms.model.alert import Control, Source
 from elms.model.device import DeviceStatus
 from elms.model.link import LinkState
-from elms.model.recording import Speaking
+from elms.model.recording import VoiceInUse
 from elms.model.role import Role
 from elms.operations import actions, inventory, progress
 from elms.operations.overview import overview
@@ -87,7 +87,7 @@ async def test_what_nobody_watches_is_unknown_and_not_as_it_last_was(tmp_path):
     county.add()
     async with county.running():
         county.write(facts.LINK.put, LinkState(True, NOON))
-        county.write(facts.SPEAKING.put, Speaking("espeak", ("kokoro: too slow",)))
+        county.write(facts.SPEAKING.put, VoiceInUse("espeak", ("kokoro: too slow",)))
     with present(county):
         seen = overview(county.site)
         assert (seen.link.up, seen.devices) == (True, {DeviceStatus.ONLINE: 1})

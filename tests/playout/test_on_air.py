@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from elms.playout.delivery_tracker import Account
+from elms.playout.delivery_tracker import DeliveryTracker
 from tests.playout.test_loudspeakers import LONG, RAIN
 from tests.support.county import County
 from tests.support.ear import add_ear
@@ -18,8 +18,10 @@ def told(monkeypatch):
     def on_air(account, keys):
         (told.on_air.add if list(keys) else told.on_air.discard)(account.device_id)
 
-    monkeypatch.setattr(Account, "begin", lambda account, _key: told.begun.add(account.device_id))
-    monkeypatch.setattr(Account, "on_air", on_air)
+    monkeypatch.setattr(
+        DeliveryTracker, "begin", lambda account, _key: told.begun.add(account.device_id)
+    )
+    monkeypatch.setattr(DeliveryTracker, "on_air", on_air)
     return told
 
 

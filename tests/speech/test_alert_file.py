@@ -13,7 +13,7 @@ import soundfile
 from elms.model.alert import Status
 from elms.sim.certificates import make_certificates
 from elms.speech.alert_file import NotFetched, fetch_audio
-from elms.speech.synthesis import Studio
+from elms.speech.synthesis import Synthesiser
 from tests.integrations.cap.rig import Desk, message
 from tests.support.county import County
 from tests.support.ear import add_ear
@@ -164,8 +164,8 @@ async def test_one_that_is_late_delays_nothing_and_serves_the_next_round(
         await sleep(20)
         return await keep(studio, job, sounds)
 
-    keep = Studio.keep
-    monkeypatch.setattr(Studio, "keep", slowly)
+    keep = Synthesiser.keep
+    monkeypatch.setattr(Synthesiser, "keep", slowly)
     county = County(tmp_path, f"{ALLOWED}[playing.rounds]\npriority_0 = {{ rest_minutes = 1 }}\n")
     ear = add_ear(county, monkeypatch, 1)
     async with county.running("speech"):

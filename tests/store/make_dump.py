@@ -12,21 +12,21 @@ from elms.formats.qxt625.convention import Convention
 from elms.integrations.cap import outbox as chores
 from elms.integrations.cap.gbt34283 import device_registrations
 from elms.integrations.early_warning import queries as early_warnings
-from elms.integrations.early_warning.model import Letter, Series
+from elms.integrations.early_warning.model import OutgoingMessage, Series
 from elms.integrations.quick_reports import model as quick_report
 from elms.integrations.quick_reports import queries as quick_reports
 from elms.integrations.sms import queries as sms
-from elms.integrations.sms.model import Contact, Kind, Priority, Wording
+from elms.integrations.sms.model import Contact, Kind, Priority, TextContent
 from elms.model import cap_message
 from elms.model.activity import Activity
 from elms.model.alert import AlertKey, Control, Level, Source, Status
 from elms.model.area import Area
 from elms.model.delivery import Audience, Delivery, Health
 from elms.model.device import DeviceStatus, DeviceType, Switch
-from elms.model.device_command import Action
+from elms.model.device_command import DeviceAction
 from elms.model.link import LinkState, Logins
 from elms.model.playlist import Entry, Item, Playlist
-from elms.model.recording import Clause, Recording, Speaking
+from elms.model.recording import Clause, Recording, VoiceInUse
 from elms.model.times import DailyHours
 from elms.store import (
     accounts,
@@ -80,7 +80,7 @@ def populate(db):
     facts.CONVENTION.put(db, Convention(charset="gbk"))
     facts.LINK.put(db, LinkState(True, NOON))
     facts.LOGINS.put(db, Logins(1, 0, NOON, 60))
-    facts.SPEAKING.put(db, Speaking("espeak"))
+    facts.SPEAKING.put(db, VoiceInUse("espeak"))
 
 
 def _populate_playing(db):
@@ -93,7 +93,7 @@ def _populate_playing(db):
     state = Health(screen, DeviceStatus.ONLINE, NOON, playing=(KEY,))
     health.save(db, [state], [state])
     activities.save(db, [Activity(FLEET[0], NOON, playing=(KEY,))])
-    device_commands.add(db, screen, Action.BRIGHTNESS, 50, NOON + 30)
+    device_commands.add(db, screen, DeviceAction.BRIGHTNESS, 50, NOON + 30)
 
 
 def _populate_quick_reports(db):
@@ -114,12 +114,14 @@ def _populate_quick_reports(db):
         ),
     )
     contacts.save(db, [Contact(phone="13912345678", level=Level.RED)])
-    sms.add(db, Kind.WARNING, "live", "13912345678", Wording(TEXT, Priority.RED, NOON + HOUR), NOON)
+    sms.add(
+        db, Kind.WARNING, "live", "13912345678", TextContent(TEXT, Priority.RED, NOON + HOUR), NOON
+    )
 
 
 def _populate_early_warning(db):
     early_warnings.save(db, Series("eew-1", NOON, serial=255, reports=3))
-    early_warnings.post(db, Letter({"2": "0101"}, sender_key="5"), NOON)
+    early_warnings.post(db, OutgoingMessage({"2": "0101"}, sender_key="5"), NOON)
     latches.close(db, [Switch(FLEET[2].id, 1)], "eew-1", NOON, "test")
     latches.reset(db, latches.closed(db), NOON + HOUR, "test")
 
@@ -128,14 +130,14 @@ def _populate_feeds(db):
     route = Source.GBT34283
     about = {"issuer": "", "route": route, "status": Status.ACTUAL, "sent_at": NOON}
     twin = cap_message.Wording(an_alert("live", source=route))
-    live = cap_message.Bulletin(
+    live = cap_message.CapMessage(
         identifier="live", kind=cap_message.Kind.ALERT, wordings=(twin,), **about
     )
     dedup.take(db, live, NOON, route)
     attachments.save(db, {"0" * 40: b"sound"}, NOON + HOUR, NOON)
-    chores.put(db, route, chores.Task.REPORT, "live", "<report/>", NOON)
+    chores.put(db, route, chores.TaskKind.REPORT, "live", "<report/>", NOON)
     device_registrations.save(
-        db, [device_registrations.Filing(FLEET[0].id, "0" * 24, NOON, "<Client/>")]
+        db, [device_registrations.DeviceRegistration(FLEET[0].id, "0" * 24, NOON, "<Client/>")]
     )
 
 

@@ -15,7 +15,7 @@ from sqlalchemy import func, select
 from elms.config import load_settings
 from elms.errors import ElmsError
 from elms.model.alert import Control
-from elms.model.device_command import Action
+from elms.model.device_command import DeviceAction
 from elms.model.role import Role
 from elms.model.server import Server
 from elms.store import (
@@ -84,7 +84,7 @@ def test_what_sqlite_takes_is_taken(store):
     with store.writing() as db:
         events.add(db, NOON, "a\0b", "100%s", "'); --", "\ud800")
         db.execute(select(func.setval("errands_id_seq", 2**31)))
-        assert device_commands.add(db, "x", Action.POLL, 2**40, NOON).id == 2**31 + 1
+        assert device_commands.add(db, "x", DeviceAction.POLL, 2**40, NOON).id == 2**31 + 1
         assert events.latest(db) == [events.Event(NOON, "a\ufffdb", "100%s", "'); --", "?")]
 
 
@@ -144,10 +144,10 @@ with open_store(pathlib.Path(sys.argv[1]), Server(sys.argv[2])).writing() as db:
 
 
 def test_a_writer_frozen_in_mid_batch_is_put_out(store, url, tmp_path):
-    from elms.store.postgres.lease_keeper import Keeper
+    from elms.store.postgres.lease_keeper import LeaseKeeper
 
     command = [sys.executable, "-c", FREEZER, tmp_path / "other", url]
-    with subprocess.Popen(command, stdout=subprocess.PIPE) as frozen, Keeper(store, "a"):
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as frozen, LeaseKeeper(store, "a"):
         try:
             assert frozen.stdout.readline()
             with store.writing() as db:
@@ -157,13 +157,13 @@ def test_a_writer_frozen_in_mid_batch_is_put_out(store, url, tmp_path):
 
 
 async def test_a_lock_freed_early_is_not_taken_while_its_holder_may_trust_it(store, url):
-    from elms.store.postgres.lease_keeper import Keeper
+    from elms.store.postgres.lease_keeper import LeaseKeeper
 
     async with real.Cable(url) as cable:
         with (
             impatient(store, cable.url) as far,
-            Keeper(store, "b") as second,
-            Keeper(far, "a") as first,
+            LeaseKeeper(store, "b") as second,
+            LeaseKeeper(far, "a") as first,
         ):
             first.want(["link"])
             await eventually(lambda: first.tenure.holds("link"))
@@ -228,7 +228,7 @@ def test_a_site_moves_whole_and_only_the_new_one_runs(tmp_path, url):
         with old.writing() as db:
             populate(db)
             device_commands.remove(
-                db, [gone := device_commands.add(db, "x", Action.POLL, 0, NOON).id]
+                db, [gone := device_commands.add(db, "x", DeviceAction.POLL, 0, NOON).id]
             )
         assert "elms cluster move" in elms(tmp_path, "status").stderr
         assert "is in use" in elms(tmp_path, "cluster", "move").stderr
@@ -239,7 +239,7 @@ def test_a_site_moves_whole_and_only_the_new_one_runs(tmp_path, url):
         query = f"SELECT count(*) FROM {name}"
         assert rows(data, query) == sql(data / "elms.db", query), name
     with writing(data) as db:
-        assert device_commands.add(db, "x", Action.POLL, 0, NOON).id == gone + 1
+        assert device_commands.add(db, "x", DeviceAction.POLL, 0, NOON).id == gone + 1
         publish(db, "later")
     assert "holds a site already" in elms(tmp_path, "cluster", "move").stderr
     assert "later" in states(data)

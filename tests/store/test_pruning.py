@@ -4,7 +4,7 @@ from sqlalchemy import func, select
 from elms.model.alert import Control
 from elms.model.delivery import Audience, Delivery, Health
 from elms.model.device import DeviceStatus, DeviceType
-from elms.model.device_command import Action
+from elms.model.device_command import DeviceAction
 from elms.model.times import DAY
 from elms.store import (
     alerts,
@@ -38,7 +38,7 @@ def live_through(db, days):
         requests.remember(db, key.id, 0, now)
         tallies.save(db, Audience(key, DeviceType.LED, frozenset([SCREEN.id])), now)
         deliveries.save(db, [Delivery(key, SCREEN.id, now, now)])
-        device_commands.add(db, SCREEN.id, Action.POLL, 0, now)
+        device_commands.add(db, SCREEN.id, DeviceAction.POLL, 0, now)
         changes = [Health(each.id, DeviceStatus(day % 2), now) for each in (SCREEN, REMOVED)]
         health.save(db, changes, changes)
         alerts.mark_expired(db, key, now + HOUR)

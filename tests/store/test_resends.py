@@ -7,7 +7,7 @@ import pytest
 
 from elms.model.alert import Level, Source, State, Status
 from elms.model.area import Area
-from elms.model.cap_message import Bulletin, Kind, Reference, Wording
+from elms.model.cap_message import CapMessage, Kind, Reference, Wording
 from elms.model.device import DeviceType
 from elms.store import alerts, playlists, tallies
 from elms.store.dedup import queries as copies
@@ -20,7 +20,7 @@ FIRST, SECOND = "42092241600000_20260715120000", "42092241600000_20260715121000"
 
 def by_cap(county, identifier=FIRST, replaces=None, **details):
     alert = an_alert(identifier, **{"text": "暴雨", "source": Source.CAP_FILE} | details)
-    bulletin = Bulletin(
+    bulletin = CapMessage(
         identifier=identifier,
         issuer="",
         route=alert.source,

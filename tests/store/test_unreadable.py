@@ -187,7 +187,7 @@ async def test_a_bad_state_hides_no_other(tmp_path, change):
     async with county.running():
         await asyncio.sleep(5)
         damage(county, f"UPDATE health SET {change} WHERE device_id = '{bad.device.id}'")
-        for query in health.every, queries.States().read:
+        for query in health.every, queries.HealthCache().read:
             assert list(await county.site.store.read(query)) == [good.device.id]
         assert set(county.read(health.by_status)) == {DeviceStatus.ONLINE}
         assert unreadable(county) == [f"unreadable:health:{bad.device.id}"]

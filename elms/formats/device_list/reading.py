@@ -20,7 +20,7 @@ from elms.formats.device_list.headings import (
 )
 from elms.formats.device_list.points import Datum
 from elms.formats.device_list.problems import BadList, Problem
-from elms.formats.device_list.rows import DeviceRow, Doubt
+from elms.formats.device_list.rows import DeviceRow, ImportNote
 from elms.formats.sheets import OPENING_ROWS, Row, Sheet, read_sheets
 from elms.model.device import Device
 
@@ -99,7 +99,7 @@ class _Reader:
             headings=self._header.headings(), problems=self._header.problems(datum)
         )
         self._first_seen: dict[str, int] = {}
-        self._doubts: dict[Doubt, list[int]] = defaultdict(list)
+        self._doubts: dict[ImportNote, list[int]] = defaultdict(list)
         self._remarks: list[int] = []
         self._missing_columns: dict[str, None] = {}
         self._spare = self._header.spare_positions(len(self._header.row.cells))
@@ -178,11 +178,11 @@ class _Reader:
             yield _about(lines, _explain(doubt).format(code=self._gateway_code))
 
 
-def _explain(doubt: Doubt) -> str:
+def _explain(doubt: ImportNote) -> str:
     return {
-        Doubt.RESTORED_ZERO: _("the id's leading zero was put back"),
-        Doubt.OTHER_ID: _("the id is not {code} and six digits, so TMP may not accept it"),
-        Doubt.OUTSIDE_CHINA: _("the point is outside China"),
+        ImportNote.RESTORED_ZERO: _("the id's leading zero was put back"),
+        ImportNote.OTHER_ID: _("the id is not {code} and six digits, so TMP may not accept it"),
+        ImportNote.OUTSIDE_CHINA: _("the point is outside China"),
     }[doubt]
 
 

@@ -18,7 +18,7 @@ from elms.model.device import Device, DeviceType
 T = TypeVar("T")
 
 
-class Doubt(Enum):
+class ImportNote(Enum):
     """Something that was accepted, and that the user should hear of."""
 
     RESTORED_ZERO = auto()
@@ -51,7 +51,7 @@ class DeviceRow:
         }
         self._gateway_code, self._datum, self._line = gateway_code, datum, line
         self.problems: list[Problem] = []
-        self.doubts: list[Doubt] = []
+        self.doubts: list[ImportNote] = []
         self.id = self._required("id", self._read_id)
         self.device = self._read_device()
         self.problems.sort(key=lambda problem: (*COLUMNS, POINT).index(problem.column))
@@ -75,9 +75,9 @@ class DeviceRow:
         written = parse.device_id(text)
         id_ = parse.with_zeros(written, self._gateway_code)
         if id_ != written:
-            self.doubts.append(Doubt.RESTORED_ZERO)
+            self.doubts.append(ImportNote.RESTORED_ZERO)
         elif not parse.is_standard(id_, self._gateway_code):
-            self.doubts.append(Doubt.OTHER_ID)
+            self.doubts.append(ImportNote.OTHER_ID)
         return id_
 
     def _read_type(self, driver: str | None) -> DeviceType | None:
@@ -104,7 +104,7 @@ class DeviceRow:
             self._refuse(*fault)
             return None
         if not points.in_china((lon, lat)):
-            self.doubts.append(Doubt.OUTSIDE_CHINA)
+            self.doubts.append(ImportNote.OUTSIDE_CHINA)
         return points.to_wgs84((lon, lat), self._datum)
 
     def _read_options(self, text: str) -> dict[str, str]:

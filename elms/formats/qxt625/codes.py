@@ -31,7 +31,7 @@ class InfoType(StrEnum):
 
 
 class Echo(IntEnum):
-    """B.5, which may be extended. 2, 30 and 50 are ours."""
+    """The echoStatus of an answer (B.5), which may be extended. 2, 30 and 50 are ours."""
 
     DONE = 0
     MISSING_ELEMENT = 1

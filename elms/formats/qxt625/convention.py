@@ -46,7 +46,10 @@ class Convention:
 
 
 class Unsealable(Refusal):
-    """With a bad digest, `xml` and `convention` still say whom to answer, and how."""
+    """A packet that cannot be opened.
+
+    With a bad digest, `xml` and `convention` say how to answer.
+    """
 
     def __init__(
         self, echo: Echo, reason: str, xml: str = "", convention: Convention | None = None

@@ -2,13 +2,13 @@
 
 from drivers.clock import monotonic
 from elms.integrations.cap import outbox
-from elms.integrations.cap.outbox import Chore, Task
+from elms.integrations.cap.outbox import OutboxTask, TaskKind
 from elms.model.alert import Source
 from elms.site import Site
 
 
 class Backlog:
-    def __init__(self, site: Site, route: Source, task: Task, longest_wait: float) -> None:
+    def __init__(self, site: Site, route: Source, task: TaskKind, longest_wait: float) -> None:
         self.task, self._store, self._route = task, site.store, route
         self._longest_wait = longest_wait
         self._waiting: list[int] = []
@@ -32,7 +32,7 @@ class Backlog:
     def __contains__(self, chore_id: int) -> bool:
         return chore_id in self._waiting
 
-    async def get(self, chore_id: int) -> Chore | None:
+    async def get(self, chore_id: int) -> OutboxTask | None:
         return await self._store.read(outbox.get, chore_id)
 
     def rest(self, chore_id: int, seconds: float) -> None:

@@ -45,7 +45,9 @@ def refusals_of(site: Site, route: Source) -> Refusals:
     return Refusals(site, f"{route}-refused")
 
 
-class Intake:
+class CapIntake:
+    """Stores each CAP message that comes in, or keeps it aside with its reason."""
+
     def __init__(self, site: Site, route: Source) -> None:
         self._site, self._route = site, route
         self._aside = site.settings.gateway.data / "refused"

@@ -9,8 +9,8 @@ from elms.model.alert import Source
 from elms.store.feed_tables import chores
 
 
-class Task(StrEnum):
-    """Those of GB/T 34283 are named as their files are."""
+class TaskKind(StrEnum):
+    """The kinds of outbox task. Those of GB/T 34283 are named as their files are."""
 
     FETCH = "fetch"
     RECEIPT = "receipt"
@@ -20,29 +20,31 @@ class Task(StrEnum):
 
 
 @dataclass(frozen=True)
-class Chore:
+class OutboxTask:
+    """A file, a receipt or a fetch that is owed to the national system."""
+
     id: int
     subject: str
     body: str
     made_at: float
 
 
-def put(db: Connection, route: Source, task: Task, subject: str, body: str, now: float) -> None:
+def put(db: Connection, route: Source, task: TaskKind, subject: str, body: str, now: float) -> None:
     """In place of any older one on the same subject."""
     about = {"route": route, "kind": task, "subject": subject}
     db.execute(delete(chores).filter_by(**about))
     db.execute(insert(chores), about | {"body": body, "made_at": now})
 
 
-def waiting(db: Connection, route: Source, task: Task) -> list[int]:
+def waiting(db: Connection, route: Source, task: TaskKind) -> list[int]:
     """Their ids, oldest first."""
     query = select(chores.c.id).filter_by(route=route, kind=task)
     return list(db.scalars(query.order_by(chores.c.id)))
 
 
-def get(db: Connection, chore_id: int) -> Chore | None:
+def get(db: Connection, chore_id: int) -> OutboxTask | None:
     row = db.execute(select(chores).where(chores.c.id == chore_id)).first()
-    return Chore(row.id, row.subject, row.body, row.made_at) if row else None
+    return OutboxTask(row.id, row.subject, row.body, row.made_at) if row else None
 
 
 def strike_off(db: Connection, chore_id: int) -> None:

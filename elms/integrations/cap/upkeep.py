@@ -3,7 +3,7 @@
 from sqlalchemy import Connection, delete, insert, select
 
 from elms.store.feed_tables import attachments, chores, copies, filings, issues
-from elms.store.salvage import Salvage
+from elms.store.salvage import DamagedDatabase
 from elms.store.statements import upsert
 from elms.store.tables import alerts
 
@@ -26,7 +26,7 @@ def prune(db: Connection, before: float) -> int:
     return sum(db.execute(each).rowcount for each in removals)
 
 
-def catch_up(db: Connection, old: Salvage) -> None:
+def catch_up(db: Connection, old: DamagedDatabase) -> None:
     """Cancels must hold, receipts must go, and devices are filed against what was last filed."""
     ours = {row.name: row for row in db.execute(select(issues))}
     theirs = old.rows(issues)

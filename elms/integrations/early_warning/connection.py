@@ -13,7 +13,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from elms.config.early_warning import EarlyWarningSettings
 from elms.errors import ElmsError
 from elms.formats.authorities import trusting
-from elms.integrations.early_warning.model import Account, Grant
+from elms.integrations.early_warning.model import Grant, RegistryAccount
 
 # A line that has died silently is noticed within twice this.
 _KEEP_ALIVE = 10
@@ -30,13 +30,13 @@ class Arrival(NamedTuple):
     is_drill: bool
 
 
-class Connection:
-    """Inside `async with` it is subscribed. Everything raises ElmsError once it has been lost."""
+class MqttConnection:
+    """A connection to the broker, subscribed inside `async with`. Raises ElmsError once lost."""
 
     def __init__(
         self,
         settings: EarlyWarningSettings,
-        account: Account,
+        account: RegistryAccount,
         grant: Grant,
         hear: Callable[[Arrival], None],
     ) -> None:
@@ -140,7 +140,7 @@ def transport_of(settings: EarlyWarningSettings, grant: Grant) -> str:
     return _TRANSPORTS.get(grant.scheme, "tls" if grant.port == _TLS_PORT else "tcp")
 
 
-def _client(settings: EarlyWarningSettings, account: Account, transport: str) -> Client:
+def _client(settings: EarlyWarningSettings, account: RegistryAccount, transport: str) -> Client:
     client = Client(
         CallbackAPIVersion.VERSION2,
         account.client_id,

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from elms.errors import ElmsError
 from elms.formats.text_file import decode
-from elms.integrations.early_warning.intake import Intake, Outcome, Verdict
-from elms.integrations.early_warning.model import Report
+from elms.integrations.early_warning.intake import EarlyWarningIntake, Outcome, Verdict
+from elms.integrations.early_warning.model import EarlyWarningReport
 from elms.model.countdown import level_of
 from elms.site import Site
 
@@ -25,9 +25,12 @@ def claims(data: bytes) -> bool:
 
 
 def import_file(site: Site, data: bytes, _path: Path, actor: str, is_drill: bool) -> list[str]:
-    intake = Intake(site.settings, actor)
+    intake = EarlyWarningIntake(site.settings, actor)
     message = intake.read(data)
-    if isinstance(message, Report) and message.estimate.origin > site.clock() + _MOST_AHEAD:
+    if (
+        isinstance(message, EarlyWarningReport)
+        and message.estimate.origin > site.clock() + _MOST_AHEAD
+    ):
         raise ElmsError(_("the origin time is in the future: check it, and this machine's clock"))
     with site.store.writing() as db:
         outcome = intake.take(db, message, is_drill, now := site.clock())

@@ -9,7 +9,12 @@ from sqlalchemy import Connection
 from elms.config import Settings
 from elms.integrations.early_warning import queries
 from elms.integrations.early_warning.db42t2360 import messages
-from elms.integrations.early_warning.model import Cancel, Report, Series, after_message
+from elms.integrations.early_warning.model import (
+    EarlyWarningCancel,
+    EarlyWarningReport,
+    Series,
+    after_message,
+)
 from elms.model.alert import Alert, Control, Record, Source, State, Status
 from elms.model.area import Area
 from elms.model.countdown import ADVICE, HEADING, SPOKEN_ADVICE, level_of
@@ -42,8 +47,8 @@ class Outcome:
     nearest: Shaking | None = None
 
 
-class Intake:
-    """Keeps the device list at hand, so that a warning does not wait for it to be read."""
+class EarlyWarningIntake:
+    """Stores early warnings. It keeps the device list at hand, so that none waits for that."""
 
     def __init__(self, settings: Settings, actor: str) -> None:
         self._settings, self._actor = settings.early_warning, actor
@@ -52,7 +57,7 @@ class Intake:
         self._devices: Sequence[Device] = ()
         self._lifts: dict[Switch, Device] = {}
 
-    def read(self, data: bytes) -> Report | Cancel:
+    def read(self, data: bytes) -> EarlyWarningReport | EarlyWarningCancel:
         return messages.read(data, self._settings.magnitude_field, self._settings.intensity_field)
 
     def follow_fleet(self, db: Connection) -> None:
@@ -60,14 +65,20 @@ class Intake:
             self._fleet_version, self._devices = fleet
             self._lifts = lifts(self._devices)
 
-    def take(self, db: Connection, message: Report | Cancel, is_drill: bool, now: float) -> Outcome:
+    def take(
+        self,
+        db: Connection,
+        message: EarlyWarningReport | EarlyWarningCancel,
+        is_drill: bool,
+        now: float,
+    ) -> Outcome:
         # Apart, so that no drill can use up the serials of a real event, or cancel it.
         series_id = f"{'drill' if is_drill else 'eew'}-{message.event_id}"
         before = queries.get(db, series_id) or Series(series_id, now)
         if (series := after_message(before, message)) is before:
             return Outcome(series, Verdict.REPEATED)
         queries.save(db, series)
-        if isinstance(message, Cancel):
+        if isinstance(message, EarlyWarningCancel):
             alerts.control(db, series.id, Control.REVOKE, now, now, self._actor)
             outcome = Outcome(series, Verdict.CANCELLED)
         else:
@@ -78,7 +89,7 @@ class Intake:
         return outcome
 
     def _warn(
-        self, db: Connection, series: Series, report: Report, is_drill: bool, now: float
+        self, db: Connection, series: Series, report: EarlyWarningReport, is_drill: bool, now: float
     ) -> Outcome:
         record = alerts.get(db, series.id)
         if record and record.state is State.REVOKED:
@@ -115,7 +126,7 @@ class Intake:
     def _alert(
         self,
         alert_id: str,
-        report: Report,
+        report: EarlyWarningReport,
         quake: Estimate,
         told: Sequence[Shaking],
         is_drill: bool,
@@ -142,10 +153,12 @@ class Intake:
         )
 
 
-def account_of(message: Report | Cancel, outcome: Outcome, now: float) -> str:
+def account_of(
+    message: EarlyWarningReport | EarlyWarningCancel, outcome: Outcome, now: float
+) -> str:
     """For the log and the audit trail (8.3.2)."""
     parts = [str(outcome.verdict)]
-    if isinstance(message, Report):
+    if isinstance(message, EarlyWarningReport):
         parts[0] = f"report {message.serial} {outcome.verdict}"
         parts.append(f"intensity {message.estimate.intensity:g} at {message.estimate.epicentre}")
     if nearest := outcome.nearest:

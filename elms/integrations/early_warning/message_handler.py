@@ -19,9 +19,9 @@ from elms.integrations.early_warning.db42t2360.messages import (
     event_in,
     final_reply,
 )
-from elms.integrations.early_warning.db42t2360.values import Unreadable
-from elms.integrations.early_warning.intake import Intake, Outcome, Verdict, account_of
-from elms.integrations.early_warning.model import FINAL, Cancel, Report
+from elms.integrations.early_warning.db42t2360.values import UnreadableMessage
+from elms.integrations.early_warning.intake import EarlyWarningIntake, Outcome, Verdict, account_of
+from elms.integrations.early_warning.model import FINAL, EarlyWarningCancel, EarlyWarningReport
 from elms.integrations.seismic import actions as seismic
 from elms.operations.refusals import Refusals
 from elms.site import Site
@@ -39,10 +39,12 @@ _MOST_WAITING = 1000
 _RETRY, _MOST_TRIES = 0.25, 240
 
 
-class Desk:
+class MessageHandler:
+    """Reads each message from the warning centre, and acts on it."""
+
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._intake = Intake(site.settings, ACTOR)
+        self._intake = EarlyWarningIntake(site.settings, ACTOR)
         self._waiting: asyncio.Queue[tuple[Arrival, float]] = asyncio.Queue(_MOST_WAITING)
         self._raised_at = dict.fromkeys(_ALARMS, -math.inf)
         self._refusals = Refusals(site, "quake-message", ACTOR)
@@ -82,9 +84,9 @@ class Desk:
             message = self._intake.read(arrival.payload)
         except OtherType:
             return await self._attend_to_other(arrival)
-        except Unreadable as error:
+        except UnreadableMessage as error:
             return self._refuse(event_in(arrival.payload), error)
-        if arrival.is_retained and isinstance(message, Report):
+        if arrival.is_retained and isinstance(message, EarlyWarningReport):
             return log.info("The retained report of %s is passed over", message.event_id)
         ahead = 0 if arrival.is_retained else _lead_of(message, heard_at)
         await self._take(_by_our_clock(message, ahead), arrival.is_drill)
@@ -104,7 +106,7 @@ class Desk:
         outcome = {True: "obeyed", False: "not sent after the alarm", None: "not for us"}[is_done]
         return log.info("A cancel of the seismic alarm: %s", outcome)
 
-    async def _take(self, message: Report | Cancel, is_drill: bool) -> None:
+    async def _take(self, message: EarlyWarningReport | EarlyWarningCancel, is_drill: bool) -> None:
         """A store that is away is waited for, and the message is judged when it is back."""
         for tries in range(_MOST_TRIES):
             try:
@@ -119,20 +121,24 @@ class Desk:
                 return await self._mind_lateness(message, outcome)
         return self._refuse(message.event_id, _("it could not be stored"))
 
-    async def _mind_lateness(self, message: Report | Cancel, outcome: Outcome) -> None:
+    async def _mind_lateness(
+        self, message: EarlyWarningReport | EarlyWarningCancel, outcome: Outcome
+    ) -> None:
         """The last reports of a quake that was warned of are late by their nature."""
         if outcome.verdict is Verdict.STALE:
             with suppress(StoreError):
                 if not await self._site.store.read(alerts.get, outcome.series.id):
                     self._refuse(message.event_id, _("it came after the shaking"))
 
-    def _save(self, db: Connection, message: Report | Cancel, is_drill: bool) -> Outcome:
+    def _save(
+        self, db: Connection, message: EarlyWarningReport | EarlyWarningCancel, is_drill: bool
+    ) -> Outcome:
         now = self._site.clock()
         outcome = self._intake.take(db, message, is_drill, now)
-        is_last = isinstance(message, Cancel) or message.serial == FINAL
+        is_last = isinstance(message, EarlyWarningCancel) or message.serial == FINAL
         if is_last and outcome.verdict is not Verdict.REPEATED:
             caused = [each for each in latches.every(db) if each.cause == outcome.series.id]
-            if isinstance(message, Cancel):
+            if isinstance(message, EarlyWarningCancel):
                 letter = cancel_reply(message, not any(each.is_closed for each in caused), now)
             else:
                 letter = final_reply(message, outcome.series, outcome.nearest, bool(caused), now)
@@ -144,16 +150,18 @@ class Desk:
         await self._site.alarm(key, message)
 
 
-def _lead_of(message: Report | Cancel, heard_at: float) -> float:
+def _lead_of(message: EarlyWarningReport | EarlyWarningCancel, heard_at: float) -> float:
     """How far its times are ahead of our clock. No report is sent before its earthquake."""
     sent_at = heard_at if message.sent_at is None else message.sent_at
-    origin = message.estimate.origin if isinstance(message, Report) else sent_at
+    origin = message.estimate.origin if isinstance(message, EarlyWarningReport) else sent_at
     return max(sent_at, origin) - heard_at
 
 
-def _by_our_clock(message: Report | Cancel, ahead: float) -> Report | Cancel:
+def _by_our_clock(
+    message: EarlyWarningReport | EarlyWarningCancel, ahead: float
+) -> EarlyWarningReport | EarlyWarningCancel:
     """No message comes before it was sent. If one seems to, it is our clock that is behind."""
-    if isinstance(message, Cancel) or ahead <= MOST_SKEW:
+    if isinstance(message, EarlyWarningCancel) or ahead <= MOST_SKEW:
         return message
     estimate = message.estimate
     return replace(message, estimate=replace(estimate, origin=estimate.origin - ahead))

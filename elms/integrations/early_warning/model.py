@@ -20,7 +20,9 @@ class Message:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Report(Message):
+class EarlyWarningReport(Message):
+    """One report in a series of early warnings."""
+
     serial: int
     estimate: Estimate
     place: str = ""
@@ -28,8 +30,8 @@ class Report(Message):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Cancel(Message):
-    pass
+class EarlyWarningCancel(Message):
+    """The centre's cancel of a series."""
 
 
 @dataclass(frozen=True)
@@ -43,11 +45,11 @@ class Series:
     cancelled: bool = False
 
 
-def after_message(series: Series, message: Report | Cancel) -> Series:
+def after_message(series: Series, message: EarlyWarningReport | EarlyWarningCancel) -> Series:
     """The same series for a message that is late or repeated."""
     if series.cancelled:
         return series
-    if isinstance(message, Cancel):
+    if isinstance(message, EarlyWarningCancel):
         return replace(series, cancelled=True)
     if message.serial <= series.serial:
         return series
@@ -55,7 +57,7 @@ def after_message(series: Series, message: Report | Cancel) -> Series:
 
 
 @dataclass(frozen=True)
-class Letter:
+class OutgoingMessage:
     """A message to the warning centre. Our client id and the time are filled in as it goes."""
 
     fields: dict[str, Any]
@@ -64,7 +66,7 @@ class Letter:
 
 
 @dataclass(frozen=True)
-class Account:
+class RegistryAccount:
     """What registering gave us (B.2)."""
 
     client_id: str
@@ -87,5 +89,5 @@ class Grant:
 class Enrolment:
     # Of the licence and the registry. With any other, we must register again.
     digest: str
-    account: Account
+    account: RegistryAccount
     grant: Grant | None = None

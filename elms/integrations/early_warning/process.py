@@ -8,16 +8,16 @@ from gettext import gettext as _
 
 from elms.errors import ElmsError
 from elms.integrations.early_warning import queries
-from elms.integrations.early_warning.connection import Arrival, Connection, transport_of
+from elms.integrations.early_warning.connection import Arrival, MqttConnection, transport_of
 from elms.integrations.early_warning.db42t2360.messages import packed
-from elms.integrations.early_warning.message_handler import Desk
-from elms.integrations.early_warning.model import Account, Grant
+from elms.integrations.early_warning.message_handler import MessageHandler
+from elms.integrations.early_warning.model import Grant, RegistryAccount
 from elms.integrations.early_warning.registry import Registry
 from elms.model.link import LinkState
 from elms.model.role import Role
 from elms.site import SLOW_TIMER, Site, keep_doing
 from elms.store import StoreError
-from elms.store.wake import Bell
+from elms.store.wake import WakeSignal
 
 log = logging.getLogger(__name__)
 
@@ -30,19 +30,21 @@ _MOST_SENDINGS = 2
 
 
 async def serve(site: Site) -> None:
-    desk = Desk(site)
+    desk = MessageHandler(site)
     with site.store.bell(Role.QUAKE) as bell:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(desk.run())
-            tasks.create_task(Line(site, desk, bell).run())
+            tasks.create_task(CentreLink(site, desk, bell).run())
             while True:
                 with suppress(StoreError):
                     await desk.keep_ready()
                 await asyncio.sleep(SLOW_TIMER)
 
 
-class Line:
-    def __init__(self, site: Site, desk: Desk, bell: Bell) -> None:
+class CentreLink:
+    """Keeps the connection to the warning centre up."""
+
+    def __init__(self, site: Site, desk: MessageHandler, bell: WakeSignal) -> None:
         self._site, self._desk, self._bell = site, desk, bell
         self._settings, self._registry = site.settings.early_warning, Registry(site)
         self._state: LinkState | None = None
@@ -92,14 +94,14 @@ class Line:
             log.info("The registry had no better address or account: %s", error)
         await asyncio.sleep(_REGISTRY_REST)
 
-    async def _listen(self, account: Account, grant: Grant) -> None:
+    async def _listen(self, account: RegistryAccount, grant: Grant) -> None:
         replies = self._settings.reply_topic.replace("{client}", account.client_id)
 
         def hear(arrival: Arrival) -> None:
             if arrival.topic != replies:  # a wildcard may bring our own back
                 self._desk.hear(arrival)
 
-        async with Connection(self._settings, account, grant, hear) as connection:
+        async with MqttConnection(self._settings, account, grant, hear) as connection:
             way = transport_of(self._settings, grant)
             log.info("Subscribed to early warnings at %s:%d over %s", grant.host, grant.port, way)
             await self._note("")
@@ -114,7 +116,7 @@ class Line:
                 for job in jobs:
                     job.cancel()
 
-    async def _post(self, connection: Connection, account: Account, topic: str) -> None:
+    async def _post(self, connection: MqttConnection, account: RegistryAccount, topic: str) -> None:
         store, client = self._site.store, account.client_id
         while found := await store.read(queries.next_letter):
             number, letter = found
@@ -124,7 +126,7 @@ class Line:
             await store.write(queries.strike_off, number)
             self._sendings = 0
 
-    async def _send(self, connection: Connection, topic: str, payload: bytes) -> bool:
+    async def _send(self, connection: MqttConnection, topic: str, payload: bytes) -> bool:
         if self._sendings >= _MOST_SENDINGS:
             return False
         self._sendings, self._is_sending = self._sendings + 1, True

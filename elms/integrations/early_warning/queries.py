@@ -3,20 +3,20 @@
 from pydantic import TypeAdapter
 from sqlalchemy import Connection, delete, insert, select
 
-from elms.integrations.early_warning.model import Enrolment, Letter, Series
+from elms.integrations.early_warning.model import Enrolment, OutgoingMessage, Series
 from elms.model.link import LinkState
 from elms.model.role import Role
 from elms.store import latches, tables
 from elms.store.database import wake
 from elms.store.early_warning_tables import early_warnings, letters
 from elms.store.facts import Fact
-from elms.store.salvage import Salvage
+from elms.store.salvage import DamagedDatabase
 from elms.store.statements import upsert
 
 ENROLMENT = Fact[Enrolment | None]("early_warning_enrolment", Enrolment | None, None)
 FEED = Fact("early_warning_feed", LinkState, LinkState())
 
-_LETTER = TypeAdapter(Letter)
+_LETTER = TypeAdapter(OutgoingMessage)
 
 
 def get(db: Connection, series_id: str) -> Series | None:
@@ -28,13 +28,13 @@ def save(db: Connection, series: Series) -> None:
     upsert(db, early_warnings, [vars(series)])
 
 
-def post(db: Connection, letter: Letter, now: float) -> None:
+def post(db: Connection, letter: OutgoingMessage, now: float) -> None:
     """From any process. It stays until the broker has acknowledged it."""
     db.execute(insert(letters), {"at": now, "letter": _LETTER.dump_json(letter).decode()})
     wake(db, Role.QUAKE)
 
 
-def next_letter(db: Connection) -> tuple[int, Letter] | None:
+def next_letter(db: Connection) -> tuple[int, OutgoingMessage] | None:
     row = db.execute(select(letters).order_by(letters.c.id).limit(1)).first()
     return (row.id, _LETTER.validate_json(row.letter)) if row else None
 
@@ -49,7 +49,7 @@ def prune(db: Connection, before: float) -> int:
     return removed + latches.prune(db, before)
 
 
-def catch_up(db: Connection, old: Salvage, now: float) -> None:
+def catch_up(db: Connection, old: DamagedDatabase, now: float) -> None:
     """A licence may be good for one registration only, so the later one is kept."""
     upsert(db, tables.facts, old.rows(tables.facts, tables.facts.c.name == ENROLMENT.name))
     upsert(db, early_warnings, old.rows(early_warnings))

@@ -22,8 +22,8 @@ from elms.integrations.early_warning.db42t2360.registering import (
     read_account,
     read_grant,
 )
-from elms.integrations.early_warning.db42t2360.values import LARGEST, Unreadable
-from elms.integrations.early_warning.model import Account, Enrolment, Grant
+from elms.integrations.early_warning.db42t2360.values import LARGEST, UnreadableMessage
+from elms.integrations.early_warning.model import Enrolment, Grant, RegistryAccount
 from elms.integrations.early_warning.queries import ENROLMENT
 from elms.site import Site
 from elms.store import StoreError
@@ -33,7 +33,7 @@ T = TypeVar("T")
 _TIMEOUT = 10
 
 
-class Refused(ElmsError):
+class RegistryRefused(ElmsError):
     """The registry answered, and not with what was asked for."""
 
 
@@ -43,7 +43,7 @@ class Registry:
         self._enrolment: Enrolment | None = None
         self._licence = ""
 
-    async def admission(self) -> tuple[Account, Grant]:
+    async def admission(self) -> tuple[RegistryAccount, Grant]:
         """What is kept, if anything is, so that a registry that is down keeps us from nothing."""
         if (kept := self._enrolment) and kept.grant and kept.digest == self._digest:
             return kept.account, kept.grant
@@ -56,12 +56,12 @@ class Registry:
             return await self._register()
         return (kept.account, kept.grant) if kept.grant else await self.renew()
 
-    async def renew(self) -> tuple[Account, Grant]:
+    async def renew(self) -> tuple[RegistryAccount, Grant]:
         """The broker may have moved, or our account lapsed. Only success replaces what is kept."""
         assert self._enrolment
         try:
             return await self._authorise(self._enrolment)
-        except Refused:
+        except RegistryRefused:
             if self._enrolment.grant is None:
                 raise  # a new account would fare no better
             return await self._register()
@@ -70,14 +70,14 @@ class Registry:
     def _digest(self) -> str:
         return hashlib.sha256(f"{self._settings.registry} {self._licence}".encode()).hexdigest()
 
-    async def _register(self) -> tuple[Account, Grant]:
+    async def _register(self) -> tuple[RegistryAccount, Grant]:
         settings = self._settings
         form = {"license": self._licence, "owner": settings.owner, "type": settings.terminal_type}
         enrolment = Enrolment(self._digest, await self._ask(REGISTER, form, read_account))
         await self._keep(enrolment)
         return await self._authorise(enrolment)
 
-    async def _authorise(self, enrolment: Enrolment) -> tuple[Account, Grant]:
+    async def _authorise(self, enrolment: Enrolment) -> tuple[RegistryAccount, Grant]:
         account = enrolment.account
         form = {"clientId": account.client_id, "uname": account.user, "pwd": account.password}
         grant = await self._ask(AUTHORISE, form | {"scope": self._settings.scope}, read_grant)
@@ -92,8 +92,8 @@ class Registry:
     async def _ask(self, path: str, form: Mapping[str, str], read: Callable[[bytes], T]) -> T:
         try:
             return read(await asyncio.to_thread(_post, self._settings, path, form))
-        except Unreadable as error:
-            raise Refused(f"{path}: {self._without_secrets(str(error))}") from None
+        except UnreadableMessage as error:
+            raise RegistryRefused(f"{path}: {self._without_secrets(str(error))}") from None
         except (OSError, HTTPException, ValueError) as error:
             cause = self._without_secrets(str(getattr(error, "reason", error)))
             message = _("the registry cannot be reached: {cause}")

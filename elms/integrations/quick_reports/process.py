@@ -9,7 +9,7 @@ from elms.integrations.quick_reports.model import Entry, Target, Verdict
 from elms.model.role import Role
 from elms.operations.refusals import LIFE, Refused, message_for
 from elms.site import Site, keep_doing
-from elms.store.wake import Bell
+from elms.store.wake import WakeSignal
 
 _UNUSABLE = Verdict.UNREADABLE, Verdict.UNKNOWN_TYPE, Verdict.FUTURE, Verdict.STALE
 _FIRST_WORDS = 60
@@ -18,7 +18,7 @@ _FIRST_WORDS = 60
 async def serve(site: Site) -> None:
     settings = site.settings.quick_reports
     # One for each target, rung by the process's own.
-    bells = {target: Bell() for target in Target}
+    bells = {target: WakeSignal() for target in Target}
     async with asyncio.TaskGroup() as tasks:
         if settings.broker:
             from elms.integrations.quick_reports.broker import Consumer
@@ -32,7 +32,7 @@ async def serve(site: Site) -> None:
             await keep_doing(partial(_step, site, list(bells.values())), own)
 
 
-async def _step(site: Site, bells: list[Bell]) -> None:
+async def _step(site: Site, bells: list[WakeSignal]) -> None:
     for bell in bells:
         bell.ring()
     broker = site.settings.quick_reports.broker

@@ -10,7 +10,7 @@ from elms.store.database import wake
 from elms.store.quick_report_tables import quick_reports, triggers
 from elms.store.statements import upsert
 
-VERSION = facts.Counter("quick_reports_version")
+VERSION = facts.VersionCounter("quick_reports_version")
 ENTRY = TypeAdapter(Entry)
 TRIGGER = TypeAdapter(Trigger)
 

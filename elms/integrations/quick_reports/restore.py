@@ -9,18 +9,18 @@ from sqlalchemy import Connection, Table
 from elms.integrations.quick_reports import queries
 from elms.integrations.sms import queries as sms
 from elms.store import quick_report_tables as tables
-from elms.store.salvage import Salvage
+from elms.store.salvage import DamagedDatabase
 from elms.store.statements import upsert
 
 
-def catch_up(db: Connection, old: Salvage) -> None:
+def catch_up(db: Connection, old: DamagedDatabase) -> None:
     """So that nothing is aired, texted or triggered a second time."""
     _take(db, old, tables.quick_reports, queries.ENTRY)
     _take(db, old, tables.triggers, queries.TRIGGER)
     _take(db, old, tables.sms, sms.MESSAGE)
 
 
-def _take(db: Connection, old: Salvage, table: Table, form: TypeAdapter[Any]) -> None:
+def _take(db: Connection, old: DamagedDatabase, table: Table, form: TypeAdapter[Any]) -> None:
     for row in old.rows(table):
         with suppress(ValueError):
             form.validate_json(row["value"])

@@ -14,7 +14,7 @@ from elms.errors import ElmsError
 from elms.integrations.early_warning import queries as early_warnings
 from elms.integrations.early_warning.db42t2360.local_alarm import alarm_letter, recall_reply
 from elms.integrations.seismic.files import SeismicFiles
-from elms.integrations.seismic.model import Live, Recall, Tremor, stamp
+from elms.integrations.seismic.model import Recall, SensorState, Tremor, stamp
 from elms.integrations.seismic.queries import LAST_ALARM, OVERRIDES
 from elms.model.alert import Alert, Control, Level, Source
 from elms.model.area import Area
@@ -38,7 +38,7 @@ def configured(settings: Settings) -> SeismicSettings:
     return settings.seismic
 
 
-def live(site: Site) -> Live | None:
+def live(site: Site) -> SensorState | None:
     """None unless the process is running on this host: an old trace must not pass for now."""
     found = SeismicFiles(site.settings.gateway.data).live()
     return found if found and abs(site.clock() - found.at) < _LIVE_FOR else None

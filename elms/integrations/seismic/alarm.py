@@ -6,7 +6,7 @@ import os
 from contextlib import suppress
 
 from elms.integrations.seismic.actions import raise_alarm
-from elms.integrations.seismic.detector import News
+from elms.integrations.seismic.detector import DetectorEvent
 from elms.site import Site
 from elms.store import StoreError
 
@@ -20,9 +20,9 @@ _RETRY = 0.1
 class Alarm:
     def __init__(self, site: Site) -> None:
         self._site, self._reserve = site, site.settings.gateway.data / "seismic.reserve"
-        self._waiting: asyncio.Queue[News] = asyncio.Queue()
+        self._waiting: asyncio.Queue[DetectorEvent] = asyncio.Queue()
 
-    def sound(self, news: News) -> None:
+    def sound(self, news: DetectorEvent) -> None:
         self._waiting.put_nowait(news)
 
     async def run(self) -> None:
@@ -41,7 +41,7 @@ class Alarm:
                 with self._reserve.open("wb") as file:
                     os.posix_fallocate(file.fileno(), 0, RESERVE)
 
-    async def _latch(self, news: News) -> None:
+    async def _latch(self, news: DetectorEvent) -> None:
         """However long it takes: a lift that has been shaken needs its inspection."""
         site, has_failed = self._site, False
         while True:

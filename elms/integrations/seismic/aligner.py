@@ -4,14 +4,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from elms.integrations.seismic.samples import SECOND, Run
+from elms.integrations.seismic.samples import SECOND, SampleRun
 
 # Seconds of data. A full record at 50 Hz holds up to 15, so a channel may well be that far behind.
 PATIENCE = 16
 
 
 class Aligner:
-    """Of samples that come twice, the first count. Those that never come are NaN."""
+    """Puts three channels side by side.
+
+    Of samples that come twice, the first count. Those that never come are NaN.
+    """
 
     def __init__(self, names: Sequence[str]) -> None:
         """East, north and up."""
@@ -22,13 +25,13 @@ class Aligner:
     def _restart(self) -> None:
         # Samples are numbered, and the latest record ties a number to a time: so a sensor whose
         # crystal drifts against its time stamps has no gaps.
-        self._anchor: tuple[int, Run] | None = None
+        self._anchor: tuple[int, SampleRun] | None = None
         self._given = 0
         self._ends: list[int | None] = [None] * 3
         self._rows = np.zeros((0, 3))
         self._absent: set[int] = set()
 
-    def feed(self, run: Run) -> list[Run]:
+    def feed(self, run: SampleRun) -> list[SampleRun]:
         column, rows = self._names.index(run.name), []
         first = self._number_of(run)
         if first is None:
@@ -42,12 +45,12 @@ class Aligner:
         self._absent |= {each for each in range(3) if ends[each] < max(ends) - patience}
         return rows + self._give(min(ends[each] for each in {0, 1, 2} - self._absent))
 
-    def finish(self) -> list[Run]:
+    def finish(self) -> list[SampleRun]:
         rows = self._give(self._given + len(self._rows))
         self._restart()
         return rows
 
-    def _number_of(self, run: Run) -> int | None:
+    def _number_of(self, run: SampleRun) -> int | None:
         """None where it is no part of the stream so far."""
         if self._anchor is None:
             return 0
@@ -59,7 +62,7 @@ class Aligner:
         self.overlaps += behind >= 0
         return None
 
-    def _put(self, column: int, first: int, run: Run) -> None:
+    def _put(self, column: int, first: int, run: SampleRun) -> None:
         last, end = first + len(run), self._ends[column]
         self._absent.discard(column)
         if end is not None and last <= end:
@@ -75,10 +78,10 @@ class Aligner:
                 begin - first :
             ]
 
-    def _give(self, until: int) -> list[Run]:
+    def _give(self, until: int) -> list[SampleRun]:
         if self._anchor is None or until <= self._given:
             return []
         (number, anchor), count = self._anchor, until - self._given
-        rows = Run(anchor.time_of(self._given - number), anchor.rate, self._rows[:count])
+        rows = SampleRun(anchor.time_of(self._given - number), anchor.rate, self._rows[:count])
         self._rows, self._given = self._rows[count:], until
         return [rows]

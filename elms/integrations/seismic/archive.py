@@ -16,7 +16,7 @@ from elms.integrations.seismic.files import SeismicFiles, dumped
 from elms.integrations.seismic.model import LEAD, LONGEST, Header, Peaks, stamp
 from elms.integrations.seismic.plots import plot_of
 from elms.integrations.seismic.replay import aligned, tremors_in
-from elms.integrations.seismic.samples import SECOND, Run
+from elms.integrations.seismic.samples import SECOND, SampleRun
 from elms.model.times import DAY
 
 # Left for the database, through which an alarm goes.
@@ -31,7 +31,7 @@ class Archive:
         # For each channel, the latest spans written, so that a repeat is not written again.
         self._spans: dict[str, list[list[int]]] = defaultdict(list)
 
-    def append(self, runs: Iterable[Run]) -> None:
+    def append(self, runs: Iterable[SampleRun]) -> None:
         by_hour = defaultdict(list)
         for run in filter(len, map(self._unseen, runs)):
             by_hour[run.start // _HOUR].append(run)
@@ -82,7 +82,7 @@ class Archive:
                 for path in self._files.events.glob(f"{event_id}.*"):
                     path.unlink()
 
-    def _unseen(self, run: Run) -> Run:
+    def _unseen(self, run: SampleRun) -> SampleRun:
         spans = self._spans[run.name]
         for start, end in spans:
             if run.index_of(start) <= 0 < run.index_of(end):
@@ -93,7 +93,7 @@ class Archive:
             spans[:] = [*spans[-15:], [run.start, run.end]]
         return run
 
-    def _between(self, start: int, end: int) -> Iterator[Run]:
+    def _between(self, start: int, end: int) -> Iterator[SampleRun]:
         # A record is filed under the hour in which it starts.
         for hour in range((start - 60 * SECOND) // _HOUR, end // _HOUR + 1):
             with suppress(FileNotFoundError):

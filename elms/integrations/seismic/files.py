@@ -7,12 +7,14 @@ from typing import Any, TypeVar
 
 from pydantic import TypeAdapter
 
-from elms.integrations.seismic.model import Header, Live, Plot
+from elms.integrations.seismic.model import Header, Plot, SensorState
 
 T = TypeVar("T")
 
 _ID = re.compile(r"\d{8}T\d{6}\.\d{3}Z", re.ASCII)
-_JSON: dict[type, TypeAdapter[Any]] = {kind: TypeAdapter(kind) for kind in (Header, Live, Plot)}
+_JSON: dict[type, TypeAdapter[Any]] = {
+    kind: TypeAdapter(kind) for kind in (Header, SensorState, Plot)
+}
 
 
 class SeismicFiles:
@@ -38,8 +40,8 @@ class SeismicFiles:
     def plot(self, header: Header) -> Plot | None:
         return load(self.of_event(header.event.id, "plot.json"), Plot)
 
-    def live(self) -> Live | None:
-        return load(self.live_path, Live)
+    def live(self) -> SensorState | None:
+        return load(self.live_path, SensorState)
 
 
 def load(path: Path, kind: type[T]) -> T | None:
@@ -49,5 +51,5 @@ def load(path: Path, kind: type[T]) -> T | None:
     return None
 
 
-def dumped(value: Header | Live | Plot) -> bytes:
+def dumped(value: Header | SensorState | Plot) -> bytes:
     return _JSON[type(value)].dump_json(value, indent=2 if isinstance(value, Header) else None)

@@ -33,7 +33,10 @@ _CALM = 0.02
 
 
 class Meter:
-    """Gives rows of (gal, STA/LTA), up to `DELAY` after their samples. NaN reads as nothing."""
+    """Measures one component.
+
+    Gives rows of (gal, STA/LTA), up to `DELAY` after their samples. NaN reads as nothing.
+    """
 
     def __init__(self, rate: float, parameters: Parameters) -> None:
         self._rate, self._parameters = rate, parameters

@@ -7,7 +7,7 @@ import numpy as np
 from pymseed import DataEncoding, MS3Record, PymseedError, nslc2sourceid, sourceid2nslc
 
 from elms.errors import ElmsError
-from elms.integrations.seismic.samples import LEAST_RATE, MOST_RATE, SECOND, Run
+from elms.integrations.seismic.samples import LEAST_RATE, MOST_RATE, SECOND, SampleRun
 
 # All that SeedLink 3 carries.
 RECORD = 512
@@ -25,7 +25,7 @@ def is_miniseed(data: bytes) -> bool:
     return data.startswith(b"MS\3") or (is_numbered and b"\0" in data[:64])
 
 
-def read(data: bytes, *, lenient: bool = False) -> Iterator[Run]:
+def read(data: bytes, *, lenient: bool = False) -> Iterator[SampleRun]:
     """One run for each record, but for logs and channels too slow to be of use."""
     try:
         for record in MS3Record.from_buffer(data, unpack_data=True):
@@ -33,13 +33,15 @@ def read(data: bytes, *, lenient: bool = False) -> Iterator[Run]:
             is_dated = 0 <= record.starttime < _LATEST
             if is_fit and is_dated and record.numsamples and record.sampletype != "t":
                 name = ".".join(sourceid2nslc(record.sourceid))
-                yield Run(record.starttime, record.samprate, record.np_datasamples.copy(), name)
+                yield SampleRun(
+                    record.starttime, record.samprate, record.np_datasamples.copy(), name
+                )
     except (PymseedError, ValueError) as error:
         if not lenient:
             raise BadRecord(_("damaged miniSEED: {cause}").format(cause=error)) from None
 
 
-def records(run: Run) -> list[bytes]:
+def records(run: SampleRun) -> list[bytes]:
     """Version 2, which every program in the field reads. Nothing is rounded."""
     samples = np.ascontiguousarray(run.samples)
     kind, encoding = _FLOATS.get(samples.dtype.name, ("i", DataEncoding.STEIM2))
@@ -52,22 +54,22 @@ def text_records(name: str, start: int, text: bytes) -> list[bytes]:
     return list(_template(name, start, 0, DataEncoding.TEXT).generate(text, "t"))
 
 
-def packed(runs: Iterable[Run]) -> bytes:
+def packed(runs: Iterable[SampleRun]) -> bytes:
     """Runs that follow one another share their records."""
-    chains: list[list[Run]] = []
+    chains: list[list[SampleRun]] = []
     for run in sorted(filter(len, runs), key=lambda run: (run.name, run.start)):
         if chains and _continues(chains[-1], run):
             chains[-1].append(run)
         else:
             chains.append([run])
     whole = (
-        Run(it[0].start, it[0].rate, np.concatenate([run.samples for run in it]), it[0].name)
+        SampleRun(it[0].start, it[0].rate, np.concatenate([run.samples for run in it]), it[0].name)
         for it in chains
     )
     return b"".join(record for run in whole for record in records(run))
 
 
-def _continues(chain: list[Run], run: Run) -> bool:
+def _continues(chain: list[SampleRun], run: SampleRun) -> bool:
     last = chain[-1]
     return (run.name, run.samples.dtype) == (last.name, last.samples.dtype) and run.follows(last)
 

@@ -10,7 +10,7 @@ QUIET, LONGEST, LEAD = 30, 180, 30
 
 
 class Peaks(NamedTuple):
-    """In gal."""
+    """The peak acceleration of each component, in gal."""
 
     ew: float = 0
     ns: float = 0
@@ -58,7 +58,7 @@ class Plot:
 
 
 @dataclass(frozen=True)
-class Live:
+class SensorState:
     """How the sensor is doing, as of `at`."""
 
     at: float

@@ -11,8 +11,8 @@ from starlette.responses import Response
 from elms.config.seismic import Parameters
 from elms.console.confirmations import Adjustment
 from elms.console.pages import with_scene
-from elms.console.request import Refusal, Visit
-from elms.console.snapshot import Scene
+from elms.console.request import PageError, PageRequest
+from elms.console.snapshot import Snapshot
 from elms.errors import ElmsError
 from elms.integrations.seismic import actions
 from elms.integrations.seismic.files import SeismicFiles
@@ -37,7 +37,7 @@ class Chart:
 
 
 @with_scene
-def station(visit: Visit, scene: Scene, db: Connection) -> Response:
+def station(visit: PageRequest, scene: Snapshot, db: Connection) -> Response:
     live, page = actions.live(visit.site), visit.search.page
     headers = _files(visit).headers((page - 1) * _PAGE, _PAGE + 1)
     return visit.page(
@@ -54,27 +54,27 @@ def station(visit: Visit, scene: Scene, db: Connection) -> Response:
 
 
 @with_scene
-def event(visit: Visit, scene: Scene, _db: Connection) -> Response:
+def event(visit: PageRequest, scene: Snapshot, _db: Connection) -> Response:
     files = _files(visit)
     if (header := files.header(visit.query.get("id", ""))) is None:
-        raise Refusal(404, "no_page")
+        raise PageError(404, "no_page")
     tremor, plot = header.event, files.plot(header)
     marks = [(tremor.triggered_at, "trigger"), (tremor.alarm_at, "alarm")]
     chart = plot and chart_of(plot, tremor.triggered_at, marks)
     return visit.page("seismic_event", scene=scene, header=header, chart=chart)
 
 
-async def edit(visit: Visit) -> Response:
+async def edit(visit: PageRequest) -> Response:
     _files(visit)
     return form(visit, await visit.site.store.read(_values, visit))
 
 
-def form(visit: Visit, values: dict[str, str], why: str = "") -> Response:
+def form(visit: PageRequest, values: dict[str, str], why: str = "") -> Response:
     choices = {name: it for name, it in _CHOICES.items() if it and isinstance(it[0], str)}
     return visit.page("seismic_form", 422 if why else 200, values=values, choices=choices, why=why)
 
 
-def adjustment(db: Connection, visit: Visit) -> Adjustment | Response:
+def adjustment(db: Connection, visit: PageRequest) -> Adjustment | Response:
     """Only what the operator changed in the form, so that nobody else's change is undone."""
     _files(visit)
     typed = {name: visit.form.get(name, "").strip() for name in actions.NAMES}
@@ -121,13 +121,13 @@ def _path(steps: Sequence[tuple[float, float] | None], scale: float) -> str:
     return "".join(strokes)
 
 
-def _files(visit: Visit) -> SeismicFiles:
+def _files(visit: PageRequest) -> SeismicFiles:
     if visit.site.settings.seismic is None:
-        raise Refusal(404, "no_page")
+        raise PageError(404, "no_page")
     return SeismicFiles(visit.site.settings.gateway.data)
 
 
-def _values(db: Connection, visit: Visit) -> dict[str, str]:
+def _values(db: Connection, visit: PageRequest) -> dict[str, str]:
     """Unchecked, so that a set that has gone wrong can still be seen and mended."""
     values = actions.in_the_file(visit.site.settings).model_dump() | OVERRIDES.get(db)
     return {name: actions.shown(values[name]) for name in actions.NAMES}

@@ -6,12 +6,12 @@ import numpy as np
 
 from elms.config.seismic import Parameters
 from elms.integrations.seismic.model import Plot
-from elms.integrations.seismic.samples import SECOND, Run, in_gal
+from elms.integrations.seismic.samples import SECOND, SampleRun, in_gal
 
 STEPS = 600
 
 
-def plot_of(stream: Iterable[Run], parameters: Parameters, start: int, end: int) -> Plot:
+def plot_of(stream: Iterable[SampleRun], parameters: Parameters, start: int, end: int) -> Plot:
     """Unfiltered, about each component's median."""
     parts = [it.part(it.index_of(start), it.index_of(end)) for it in stream]
     counts = np.concatenate([np.zeros((0, 3)), *(it.samples for it in parts)])

@@ -16,14 +16,14 @@ from elms.integrations.early_warning.db42t2360.values import written
 from elms.integrations.seismic import actions, ftp, miniseed, seedlink
 from elms.integrations.seismic.alarm import Alarm
 from elms.integrations.seismic.archive import Archive, write_whole
-from elms.integrations.seismic.detector import News, Turn
+from elms.integrations.seismic.detector import DetectorEvent, EventPhase
 from elms.integrations.seismic.files import SeismicFiles, dumped
-from elms.integrations.seismic.model import Header, Live
+from elms.integrations.seismic.model import Header, SensorState
 from elms.integrations.seismic.plots import STEPS, plot_of
 from elms.integrations.seismic.recorder import Recorder
-from elms.integrations.seismic.samples import SECOND, Run
+from elms.integrations.seismic.samples import SECOND, SampleRun
 from elms.integrations.seismic.stream import Stream
-from elms.integrations.seismic.watch import SHOWN, Watch
+from elms.integrations.seismic.watch import SHOWN, RecordSorter
 from elms.model.device import DeviceType
 from elms.model.role import Role
 from elms.site import Site, keep_doing
@@ -48,7 +48,7 @@ class Station:
         stream = self._settings.stream
         self._stream = Stream(self._settings.station, stream.receivers if stream else ())
         parameters = actions.in_the_file(site.settings)
-        self._watch = Watch(self._settings, parameters, self._act_on, site.clock())
+        self._watch = RecordSorter(self._settings, parameters, self._act_on, site.clock())
         self._fleet_version: int | None = None
         self._unlisted: list[str] = []
         self._cause, self._breaks = "", (0, 0)
@@ -106,10 +106,10 @@ class Station:
             else:
                 self._cause = _("it sends {name}").format(name=run.name)
 
-    def _act_on(self, news: News, header: Header) -> None:
-        if news.turn in (Turn.ALARM, Turn.STILL_OVER) and not header.is_late:
+    def _act_on(self, news: DetectorEvent, header: Header) -> None:
+        if news.turn in (EventPhase.ALARM, EventPhase.STILL_OVER) and not header.is_late:
             self._alarm.sound(news)
-        if news.turn is not Turn.STILL_OVER:
+        if news.turn is not EventPhase.STILL_OVER:
             self._recorder.note(header)
             tremor, turn = news.tremor, news.turn.name.lower() + " (old data)" * header.is_late
             log.info("Event %s: %s at %s, %.1f gal", tremor.id, turn, written(news.at), tremor.pga)
@@ -176,7 +176,7 @@ class Station:
                 await asyncio.to_thread(self._show, state, list(self._watch.recent))
             await asyncio.sleep(_TICK)
 
-    def _show(self, state: Live, recent: Sequence[Run]) -> None:
+    def _show(self, state: SensorState, recent: Sequence[SampleRun]) -> None:
         # On a grid, so that the trace moves along without shimmering.
         end = round(state.at * STEPS / SHOWN) * (SHOWN * SECOND // STEPS)
         plot = plot_of(recent, self._watch.parameters, end - SHOWN * SECOND, end)

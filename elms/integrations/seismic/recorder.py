@@ -12,9 +12,9 @@ from gettext import gettext as _
 from drivers.clock import monotonic
 from elms.integrations.seismic.archive import Archive
 from elms.integrations.seismic.model import Header
-from elms.integrations.seismic.samples import Run
+from elms.integrations.seismic.samples import SampleRun
 from elms.site import Site
-from elms.store.wake import Bell
+from elms.store.wake import WakeSignal
 
 log = logging.getLogger(__name__)
 
@@ -28,14 +28,14 @@ _MANY_RUNS = 2000
 
 class Recorder:
     def __init__(self, site: Site, archive: Archive) -> None:
-        self._site, self._archive, self._bell = site, archive, Bell()
-        self._runs: deque[Run] = deque(maxlen=_MOST_RUNS)
+        self._site, self._archive, self._bell = site, archive, WakeSignal()
+        self._runs: deque[SampleRun] = deque(maxlen=_MOST_RUNS)
         self._headers: deque[Header] = deque(maxlen=_MOST_HEADERS)
         self._pruned_at = -math.inf
         # The last write may begin while one that was cancelled is still at it.
         self._writing = threading.Lock()
 
-    def record(self, run: Run) -> None:
+    def record(self, run: SampleRun) -> None:
         self._runs.append(run)
         if len(self._runs) > _MANY_RUNS:
             self._bell.ring()
@@ -58,13 +58,13 @@ class Recorder:
         with suppress(OSError, TimeoutError):
             await asyncio.wait_for(asyncio.to_thread(self._write, *self._take()), 3)
 
-    def _take(self) -> tuple[list[Run], list[Header]]:
+    def _take(self) -> tuple[list[SampleRun], list[Header]]:
         taken = list(self._runs), list(self._headers)
         self._runs.clear()
         self._headers.clear()
         return taken
 
-    def _write(self, runs: Sequence[Run], headers: Sequence[Header]) -> None:
+    def _write(self, runs: Sequence[SampleRun], headers: Sequence[Header]) -> None:
         with self._writing:
             self._archive.append(runs)
             for header in headers:

@@ -14,8 +14,8 @@ Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
-class Run:
-    """Evenly spaced: the counts of one channel, or rows of east, north and up."""
+class SampleRun:
+    """Evenly spaced samples: the counts of one channel, or rows of east, north and up."""
 
     start: int
     rate: float
@@ -42,7 +42,7 @@ class Run:
         samples = self.samples[first : None if last is None else max(last, 0)]
         return replace(self, start=self.time_of(first), samples=samples)
 
-    def follows(self, other: "Run") -> bool:
+    def follows(self, other: "SampleRun") -> bool:
         return self.rate == other.rate and self.index_of(other.end) == 0
 
 

@@ -7,15 +7,15 @@ from gettext import gettext as _
 from elms.config.seismic import Parameters, SeismicSettings
 from elms.integrations.seismic.aligner import PATIENCE, Aligner
 from elms.integrations.seismic.archive import names_of
-from elms.integrations.seismic.detector import Detector, News
-from elms.integrations.seismic.model import Header, Live
-from elms.integrations.seismic.samples import SECOND, Run
+from elms.integrations.seismic.detector import Detector, DetectorEvent
+from elms.integrations.seismic.model import Header, SensorState
+from elms.integrations.seismic.samples import SECOND, SampleRun
 
 SHOWN = 60
 # A trouble that has passed stays an alarm for so many seconds, so that somebody can see it.
 _REMEMBERED = 60
 
-Tell = Callable[[News, Header], None]
+Tell = Callable[[DetectorEvent, Header], None]
 
 
 class _Lane:
@@ -28,7 +28,7 @@ class _Lane:
         self.finish()
         self._parameters, self._detector = parameters, Detector(parameters)
 
-    def feed(self, run: Run, now: float) -> list[Run]:
+    def feed(self, run: SampleRun, now: float) -> list[SampleRun]:
         self.fed_at = now
         self._judge(stream := self.aligner.feed(run))
         return stream
@@ -39,18 +39,18 @@ class _Lane:
             self._judge(self.aligner.finish())
             self._pass_on(self._detector.finish())
 
-    def _judge(self, stream: Iterable[Run]) -> None:
+    def _judge(self, stream: Iterable[SampleRun]) -> None:
         for rows in stream:
             self._pass_on(self._detector.feed(rows))
 
-    def _pass_on(self, news: Iterable[News]) -> None:
+    def _pass_on(self, news: Iterable[DetectorEvent]) -> None:
         for each in news:
             values = self._parameters.model_dump()
             self._tell(each, Header(each.tremor, self._station, values, self._is_late))
 
 
-class Watch:
-    """Apart, so that a backlog sent between live records can neither alarm nor blind us."""
+class RecordSorter:
+    """Sorts records into live and late, so that a backlog can neither alarm nor blind us."""
 
     def __init__(
         self, settings: SeismicSettings, parameters: Parameters, tell: Tell, now: float
@@ -60,7 +60,7 @@ class Watch:
         self._heard_at = dict.fromkeys(self.names, now)
         self._live_at, self._rate, self._delay = now, 0.0, 0.0
         self._breaks, self._broken_at = (0, 0), now - _REMEMBERED
-        self.recent: deque[Run] = deque()
+        self.recent: deque[SampleRun] = deque()
         self.use(parameters)
 
     def use(self, parameters: Parameters) -> None:
@@ -68,7 +68,7 @@ class Watch:
         for lane in self._live, self._late:
             lane.use(parameters)
 
-    def feed(self, run: Run, now: float) -> None:
+    def feed(self, run: SampleRun, now: float) -> None:
         self._heard_at[run.name], self._rate = now, run.rate
         self._delay = now - run.end / SECOND
         if self._delay > self._settings.stale_seconds:
@@ -92,8 +92,8 @@ class Watch:
         self._live.finish()
         self._late.finish()
 
-    def state(self, now: float) -> Live:
-        return Live(now, self._rate, self._delay, *self._breaks)
+    def state(self, now: float) -> SensorState:
+        return SensorState(now, self._rate, self._delay, *self._breaks)
 
     def silent(self, now: float) -> list[str]:
         limit = self._settings.silent_seconds

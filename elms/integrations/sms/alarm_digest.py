@@ -7,7 +7,7 @@ from sqlalchemy import Connection
 
 from elms.config.sms import SmsSettings
 from elms.integrations.sms.message_threads import fitted, threads
-from elms.integrations.sms.model import Kind, Priority, Wording
+from elms.integrations.sms.model import Kind, Priority, TextContent
 from elms.model.times import in_beijing
 from elms.store import alarms, contacts
 from elms.store.facts import Fact
@@ -18,7 +18,7 @@ _LIFE = 6 * 3600
 
 
 @dataclass(frozen=True)
-class Spell:
+class AlarmEpisode:
     """An alarm, taken as one however often it comes and goes."""
 
     message: str
@@ -28,13 +28,15 @@ class Spell:
 
 
 @dataclass(frozen=True)
-class Watch:
-    spells: dict[str, Spell] = field(default_factory=dict)
+class AlarmDigest:
+    """The gateway's alarms, as one text for those on duty."""
+
+    spells: dict[str, AlarmEpisode] = field(default_factory=dict)
     told: tuple[str, ...] = ()
     told_at: float = 0
 
 
-WATCH = Fact("sms_alarms", Watch, Watch())
+WATCH = Fact("sms_alarms", AlarmDigest, AlarmDigest())
 
 
 def has_news(db: Connection, settings: SmsSettings, now: float) -> bool:
@@ -53,14 +55,16 @@ def tell(db: Connection, settings: SmsSettings, code: str, now: float) -> None:
         text = _("alarms: {alarms}").format(alarms="; ".join(each.message for each in spells))
     else:
         text = _("all alarms have cleared")
-    wording = Wording(fitted(heading + text, "", settings.most_parts), Priority.ALARM, now + _LIFE)
+    wording = TextContent(
+        fitted(heading + text, "", settings.most_parts), Priority.ALARM, now + _LIFE
+    )
     on_duty = [contact.phone for contact in contacts.every(db) if contact.alarms]
     for thread in threads(db, Kind.ALARM, "alarms", on_duty, now):
         never_heard = thread.messages and not thread.heard
         thread.tell(db, None if never_heard and not after.told else wording, now)
 
 
-def _next(db: Connection, settings: SmsSettings, now: float) -> Watch:
+def _next(db: Connection, settings: SmsSettings, now: float) -> AlarmDigest:
     watch = WATCH.get(db)
     watch = replace(watch, spells=_spells(db, watch.spells, settings, now))
     standing = tuple(sorted(key for key, spell in watch.spells.items() if spell.has_stood))
@@ -70,8 +74,8 @@ def _next(db: Connection, settings: SmsSettings, now: float) -> Watch:
 
 
 def _spells(
-    db: Connection, before: dict[str, Spell], settings: SmsSettings, now: float
-) -> dict[str, Spell]:
+    db: Connection, before: dict[str, AlarmEpisode], settings: SmsSettings, now: float
+) -> dict[str, AlarmEpisode]:
     spells = {}
     for key, spell in before.items():
         cleared_at = spell.cleared_at or now
@@ -79,7 +83,7 @@ def _spells(
             spells[key] = replace(spell, cleared_at=cleared_at)
     for alarm in alarms.raised(db):
         if not alarm.key.startswith(OWN_ALARMS):
-            spell = before.get(alarm.key) or Spell(alarm.message, alarm.since)
+            spell = before.get(alarm.key) or AlarmEpisode(alarm.message, alarm.since)
             has_stood = spell.has_stood or now - spell.since >= settings.alarm_after_minutes * 60
-            spells[alarm.key] = Spell(alarm.message, spell.since, None, has_stood)
+            spells[alarm.key] = AlarmEpisode(alarm.message, spell.since, None, has_stood)
     return spells

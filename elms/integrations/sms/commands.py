@@ -13,7 +13,7 @@ from elms.cli.output import iso, print_json, print_table, say, shortened, when
 from elms.errors import ElmsError
 
 if TYPE_CHECKING:
-    from elms.integrations.sms.model import Contact, Message
+    from elms.integrations.sms.model import Contact, TextMessage
 
 commands = typer.Typer()
 contact_commands = typer.Typer()
@@ -165,7 +165,7 @@ def _shown(phone: str, full: bool) -> str:
     return phone if full else masked(phone)
 
 
-def _state(message: "Message") -> str:
+def _state(message: "TextMessage") -> str:
     return {
         "queued": _("queued"),
         "unknown": _("unknown"),
@@ -177,7 +177,7 @@ def _state(message: "Message") -> str:
     }[message.state]
 
 
-def _message_object(message: "Message", name: str, full: bool) -> dict[str, object]:
+def _message_object(message: "TextMessage", name: str, full: bool) -> dict[str, object]:
     return {
         "id": message.id,
         "kind": message.kind,

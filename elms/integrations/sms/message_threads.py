@@ -7,23 +7,23 @@ from sqlalchemy import Connection
 
 from drivers.sms.pdu import split
 from elms.integrations.sms import queries
-from elms.integrations.sms.model import Kind, Message, Priority, State, Wording
+from elms.integrations.sms.model import Kind, Priority, State, TextContent, TextMessage
 from elms.store.statements import in_batches
 
 _QUOTED = 40
 
 
 @dataclass(frozen=True)
-class Thread:
+class MessageThread:
     """The messages to one phone on one topic that have not expired, oldest first."""
 
     kind: Kind
     topic: str
     phone: str
-    messages: tuple[Message, ...] = ()
+    messages: tuple[TextMessage, ...] = ()
 
     @property
-    def heard(self) -> Message | None:
+    def heard(self) -> TextMessage | None:
         """The last that may have reached them."""
         return next((each for each in reversed(self.messages) if each.may_have_arrived), None)
 
@@ -32,7 +32,7 @@ class Thread:
         """They may have been told of it, and not that it is withdrawn."""
         return self.heard is not None and not self.heard.wording.is_retraction
 
-    def tell(self, db: Connection, wording: Wording | None, now: float) -> None:
+    def tell(self, db: Connection, wording: TextContent | None, now: float) -> None:
         """With None, nothing more is sent. Saying the same again costs nothing."""
         last, heard = self.messages[-1] if self.messages else None, self.heard
         if wording and last and not last.ending and last.wording.text == wording.text:
@@ -54,7 +54,7 @@ class Thread:
         was = told[-1].wording
         is_drill = was.priority is Priority.DRILL
         quoted = was.text if len(was.text) <= _QUOTED else f"{was.text[:_QUOTED]}…"
-        wording = Wording(
+        wording = TextContent(
             f"{'演练：' * is_drill}{opening}{quoted}",
             Priority.DRILL if is_drill else Priority.WITHDRAWAL,
             max(each.wording.expires_at for each in told),
@@ -63,12 +63,14 @@ class Thread:
         return self.tell(db, wording, now)
 
 
-def threads(db: Connection, kind: Kind, topic: str, phones: list[str], now: float) -> list[Thread]:
+def threads(
+    db: Connection, kind: Kind, topic: str, phones: list[str], now: float
+) -> list[MessageThread]:
     by_phone = defaultdict(list)
     for batch in in_batches(phones):
         for message in queries.on_topic(db, kind, topic, batch, now):
             by_phone[message.phone].append(message)
-    return [Thread(kind, topic, phone, tuple(by_phone[phone])) for phone in phones]
+    return [MessageThread(kind, topic, phone, tuple(by_phone[phone])) for phone in phones]
 
 
 def fitted(text: str, ending: str, most_parts: int) -> str:

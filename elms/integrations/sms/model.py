@@ -49,7 +49,7 @@ class Kind(StrEnum):
 
 
 class Priority(IntEnum):
-    """Greater goes first."""
+    """The order of texts in the queue. Greater goes first."""
 
     DRILL = 0
     TEST = 1
@@ -63,7 +63,7 @@ class Priority(IntEnum):
 
 
 class State(StrEnum):
-    """Of a part, or of a whole message."""
+    """How far a part, or a whole message, has got."""
 
     QUEUED = "queued"
     # The modem had it and never said whether it went.
@@ -93,7 +93,9 @@ class Part:
 
 
 @dataclass(frozen=True)
-class Wording:
+class TextContent:
+    """What a text says, how urgent it is, and until when it may be sent."""
+
     text: str
     priority: Priority
     expires_at: float
@@ -102,7 +104,9 @@ class Wording:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Message:
+class TextMessage:
+    """One text to one phone, in as many parts as it takes."""
+
     id: str
     kind: Kind
     # What it is about, such as an alert's id. A later message on it replaces an earlier one.
@@ -110,7 +114,7 @@ class Message:
     phone: str
     # Counts the messages to this phone on this topic.
     turn: int
-    wording: Wording
+    wording: TextContent
     parts: tuple[Part, ...]
     # By which the phone joins the parts.
     series: int

@@ -8,7 +8,7 @@ from drivers.links.pool import Links
 from elms.config.sms import SmsSettings
 from elms.faults import Faults
 from elms.integrations.sms import alarm_digest, queries, recipients
-from elms.integrations.sms.sender import Sender, sole_sender
+from elms.integrations.sms.sender import SmsSender, sole_sender
 from elms.model.role import Role
 from elms.site import Site, keep_doing
 from elms.store.statements import in_batches
@@ -30,7 +30,7 @@ async def serve(site: Site, links: Links | None = None) -> None:
 
 
 class Dispatcher:
-    def __init__(self, site: Site, settings: SmsSettings, sender: Sender) -> None:
+    def __init__(self, site: Site, settings: SmsSettings, sender: SmsSender) -> None:
         self._site, self._settings, self._sender = site, settings, sender
         self._basis: tuple[float, ...] = ()
         self._review_at = 0.0
@@ -51,7 +51,7 @@ class Dispatcher:
             faults = Faults()
             if topics := await store.read(recipients.topics, site.clock()):
                 newsroom = await store.read(
-                    recipients.Newsroom, site.settings, self._settings.most_parts
+                    recipients.RecipientSelector, site.settings, self._settings.most_parts
                 )
                 for (kind, topic), phones in product(topics, in_batches(newsroom.phones, _AT_ONCE)):
                     with faults.guard(topic):

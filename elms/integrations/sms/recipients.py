@@ -10,8 +10,8 @@ from elms.config import Settings
 from elms.integrations.quick_reports import queries as quick_reports
 from elms.integrations.quick_reports.model import Action, Entry, QuickReport
 from elms.integrations.sms import queries
-from elms.integrations.sms.message_threads import Thread, fitted, threads
-from elms.integrations.sms.model import Contact, Kind, Priority, Wording
+from elms.integrations.sms.message_threads import MessageThread, fitted, threads
+from elms.integrations.sms.model import Contact, Kind, Priority, TextContent
 from elms.model.alert import Alert, Level, Record, Source, State, Status
 from elms.model.area import Area, prefix_of
 from elms.model.device import Device, DeviceType
@@ -47,8 +47,8 @@ def topics(db: Connection, now: float) -> list[tuple[Kind, str]]:
     return list(dict.fromkeys(found))
 
 
-class Newsroom:
-    """Good for as long as `basis` stays the same."""
+class RecipientSelector:
+    """Decides who is texted about what. Good for as long as `basis` stays the same."""
 
     def __init__(self, db: Connection, settings: Settings, most_parts: int) -> None:
         self._settings, self._most_parts = settings, most_parts
@@ -66,7 +66,9 @@ class Newsroom:
         elif kind is Kind.QUAKE and (entry := quick_reports.in_force(db, topic)):
             self._report(db, entry, each, now)
 
-    def _warn(self, db: Connection, record: Record, each: Iterable[Thread], now: float) -> None:
+    def _warn(
+        self, db: Connection, record: Record, each: Iterable[MessageThread], now: float
+    ) -> None:
         if record.fault and record.state is not State.REVOKED:
             return  # what people were told may well stand
         alert = record.alert
@@ -87,7 +89,7 @@ class Newsroom:
                 is_wanted = thread.believes or _wants(contact, alert)
                 thread.tell(db, wording if is_wanted else None, now)
 
-    def _wording(self, record: Record, offset: float, now: float) -> Wording | None:
+    def _wording(self, record: Record, offset: float, now: float) -> TextContent | None:
         """None while it is not in force."""
         if (alert := record.alert) is None or record.state is not State.LIVE:
             return None
@@ -98,7 +100,7 @@ class Newsroom:
         until = f"（有效至{end.month}月{end.day}日{end:%H:%M}）"
         text = alert.text_for(DeviceType.LED if alert.screen_text else DeviceType.SPEAKER)
         priority = Priority.DRILL if alert.status is Status.EXERCISE else _gravity(alert)
-        return Wording(fitted(text, until, self._most_parts), priority, alert.ends_at - offset)
+        return TextContent(fitted(text, until, self._most_parts), priority, alert.ends_at - offset)
 
     @cached_property
     def _targeting(self) -> Targeting:
@@ -121,14 +123,16 @@ class Newsroom:
             return True  # an outline with no device in it still has people in it
         return _overlap(contact.areas or [self._settings.gateway.area], places)
 
-    def _report(self, db: Connection, entry: Entry, each: Iterable[Thread], now: float) -> None:
+    def _report(
+        self, db: Connection, entry: Entry, each: Iterable[MessageThread], now: float
+    ) -> None:
         report = entry.report
         assert report
         record = alerts.get(db, entry.alert_id) if entry.is_aired else None
         priority = Priority.DRILL if report.is_drill else Priority.QUAKE
         if record and record.alert:  # the rules may have put it among the warnings
             priority = _BY_PRIORITY.get(record.alert.priority, priority)
-        wording = Wording(fitted(report.text, "", self._most_parts), priority, entry.stale_at)
+        wording = TextContent(fitted(report.text, "", self._most_parts), priority, entry.stale_at)
         for thread in each:
             if record and record.state is State.REVOKED:
                 thread.retract(db, "以下地震速报已撤回：", now)
@@ -166,7 +170,7 @@ def _gravity(alert: Alert) -> Priority:
     return _BY_LEVEL.get(alert.level) or _BY_PRIORITY[alert.priority]
 
 
-def _was_promised_more(thread: Thread, now: float) -> bool:
+def _was_promised_more(thread: MessageThread, now: float) -> bool:
     """The end that they were told is still well ahead."""
     return thread.heard is not None and thread.heard.wording.expires_at > now + 300
 

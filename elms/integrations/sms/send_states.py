@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
-from drivers.sms.pdu import Fate, StatusReport
+from drivers.sms.pdu import DeliveryOutcome, StatusReport
 from elms.integrations.sms import queries
-from elms.integrations.sms.model import Message, Part, State
+from elms.integrations.sms.model import Part, State, TextMessage
 
 _WAITS = (10, 30, 60, 120, queries.LONGEST_WAIT)
 # For a late answer or a delivery report to show that a part in doubt did go.
@@ -19,10 +19,10 @@ _DIGITS_COMPARED = 8
 _CLOCKS_DIFFER = 300
 
 
-class Claim(NamedTuple):
+class PartInFlight(NamedTuple):
     """A part in the modem's hands. `message` is as it was before."""
 
-    message: Message
+    message: TextMessage
     at: int
 
     @property
@@ -30,7 +30,7 @@ class Claim(NamedTuple):
         return self.message.parts[self.at]
 
 
-def claim(db: Connection, message_id: str, now: float) -> Claim | None:
+def claim(db: Connection, message_id: str, now: float) -> PartInFlight | None:
     """In doubt from now on, so that a crash leaves the truth behind."""
     message = queries.get(db, message_id)
     if message is None or (at := message.next_part) is None or message.wording.expires_at <= now:
@@ -38,21 +38,23 @@ def claim(db: Connection, message_id: str, now: float) -> Claim | None:
     part = message.parts[at]
     part = Part(part.text, State.UNKNOWN, part.sendings + 1, now)
     queries.save(db, replace(message.with_part(at, part), due_at=now + DOUBT_WAIT))
-    return Claim(message, at)
+    return PartInFlight(message, at)
 
 
-def sent(db: Connection, claimed: Claim, reference: int, now: float) -> None:
+def sent(db: Connection, claimed: PartInFlight, reference: int, now: float) -> None:
     message = _current(db, claimed)
     if (part := message.parts[claimed.at]).state is State.UNKNOWN:
         part = replace(part, state=State.SENT, reference=reference)
         queries.save(db, replace(message.with_part(claimed.at, part), due_at=now, trouble=""))
 
 
-def in_doubt(db: Connection, claimed: Claim, trouble: str, now: float) -> None:
+def in_doubt(db: Connection, claimed: PartInFlight, trouble: str, now: float) -> None:
     queries.save(db, replace(_current(db, claimed), due_at=now + DOUBT_WAIT, trouble=trouble))
 
 
-def not_sent(db: Connection, claimed: Claim, trouble: str, for_good: bool, now: float) -> None:
+def not_sent(
+    db: Connection, claimed: PartInFlight, trouble: str, for_good: bool, now: float
+) -> None:
     message = _current(db, claimed)
     part = replace(claimed.part, state=State.FAILED) if for_good else claimed.part
     queries.save(db, _put_off(message.with_part(claimed.at, part), trouble, now))
@@ -64,25 +66,25 @@ def take_reports(db: Connection, reports: list[StatusReport], now: float) -> Non
             queries.save(db, _after(report, *found, now))
 
 
-def _current(db: Connection, claimed: Claim) -> Message:
+def _current(db: Connection, claimed: PartInFlight) -> TextMessage:
     return queries.get(db, claimed.message.id) or claimed.message
 
 
-def _put_off(message: Message, trouble: str, now: float) -> Message:
+def _put_off(message: TextMessage, trouble: str, now: float) -> TextMessage:
     wait = 0 if message.next_part is None else _WAITS[min(message.refusals, len(_WAITS) - 1)]
     return replace(message, refusals=message.refusals + 1, due_at=now + wait, trouble=trouble)
 
 
-def _reported(db: Connection, report: StatusReport, now: float) -> Claim | None:
+def _reported(db: Connection, report: StatusReport, now: float) -> PartInFlight | None:
     """References wrap, and begin again when a modem restarts, so the nearest in time is meant."""
 
-    def gap(each: Claim) -> float:
+    def gap(each: PartInFlight) -> float:
         return abs((each.part.sent_at or 0) - (report.accepted_at or now))
 
     if len(report.phone) < _DIGITS_COMPARED:
         return None
     messages = queries.to_number(db, report.phone[-_DIGITS_COMPARED:], now - queries.LATEST_REPORT)
-    parts = [Claim(message, at) for message in messages for at in range(len(message.parts))]
+    parts = [PartInFlight(message, at) for message in messages for at in range(len(message.parts))]
     named = [each for each in parts if each.part.reference == report.reference]
     # A part in doubt has no reference. The report is its own if no other part can lay claim to it.
     doubted = [each for each in parts if each.part.state is State.UNKNOWN]
@@ -92,15 +94,15 @@ def _reported(db: Connection, report: StatusReport, now: float) -> Claim | None:
     return min(named, key=gap, default=None)
 
 
-def _after(report: StatusReport, message: Message, at: int, now: float) -> Message:
+def _after(report: StatusReport, message: TextMessage, at: int, now: float) -> TextMessage:
     part = replace(message.parts[at], reference=report.reference)
     if part.state not in (State.SENT, State.UNKNOWN):
         return message  # a report again
-    if report.fate in (Fate.DELIVERED, Fate.OPEN):
-        state = State.DELIVERED if report.fate is Fate.DELIVERED else State.SENT
+    if report.fate in (DeliveryOutcome.DELIVERED, DeliveryOutcome.OPEN):
+        state = State.DELIVERED if report.fate is DeliveryOutcome.DELIVERED else State.SENT
         trouble = message.trouble if message.parts[at].state is State.SENT else ""
         return replace(message.with_part(at, replace(part, state=state)), trouble=trouble)
-    is_worth_another = report.fate is Fate.DROPPED and part.sendings < _MOST_SENDINGS
+    is_worth_another = report.fate is DeliveryOutcome.DROPPED and part.sendings < _MOST_SENDINGS
     part = replace(part, state=State.QUEUED if is_worth_another else State.FAILED)
     trouble = _("the network could not deliver it (status {status:02X})")
     return _put_off(message.with_part(at, part), trouble.format(status=report.status), now)

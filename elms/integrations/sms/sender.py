@@ -24,15 +24,17 @@ log = logging.getLogger(__name__)
 _CHECK_EVERY, _RETRY_EVERY = 30, 3
 
 
-class Sender:
+class SmsSender:
+    """Sends the queue through the modem, a part at a time."""
+
     def __init__(self, site: Site, settings: SmsSettings, links: Links) -> None:
         self._site, self._settings = site, settings
         self._link = links.get(Address.parse(settings.link))
         self._modem = Modem(self._link)
         self._check_at = float("-inf")
-        self._doubted: send_states.Claim | None = None
+        self._doubted: send_states.PartInFlight | None = None
         # The modem's word on a part, until the store has taken it.
-        self._outcome: tuple[send_states.Claim, int | DeviceError] | None = None
+        self._outcome: tuple[send_states.PartInFlight, int | DeviceError] | None = None
         # Why nothing can be sent now.
         self.trouble = ""
         # The last refusal that a person must see to, until a message is taken again.
@@ -63,7 +65,7 @@ class Sender:
             self._outcome, self._check_at = (claim, error), float("-inf")
         await self._record()
 
-    def _submit(self, claim: send_states.Claim) -> Submit:
+    def _submit(self, claim: send_states.PartInFlight) -> Submit:
         message, total = claim.message, len(claim.message.parts)
         return Submit(
             message.phone,
@@ -109,14 +111,14 @@ class Sender:
 @asynccontextmanager
 async def sole_sender(
     site: Site, settings: SmsSettings, links: Links | None = None
-) -> AsyncIterator[Sender]:
+) -> AsyncIterator[SmsSender]:
     """Waits its turn: `elms sms send` works the modem itself while the gateway is stopped."""
     links = links or Links()
     lock = os.open(site.store.run_folder / "modem.lock", os.O_RDONLY | os.O_CREAT, 0o644)
     try:
         while not _try_lock(lock):
             await asyncio.sleep(0.2)
-        yield Sender(site, settings, links)
+        yield SmsSender(site, settings, links)
     finally:
         await links.close()
         os.close(lock)

@@ -11,7 +11,7 @@ from elms import presence
 from elms.config.sms import SmsSettings
 from elms.errors import ElmsError
 from elms.integrations.sms import queries
-from elms.integrations.sms.model import Kind, Message, Priority, State, Wording, masked
+from elms.integrations.sms.model import Kind, Priority, State, TextContent, TextMessage, masked
 from elms.integrations.sms.process import MODEM_ALARM
 from elms.integrations.sms.sender import sole_sender
 from elms.model.role import Role
@@ -24,7 +24,9 @@ _LOOK_EVERY = 0.1
 _GRACE = 5
 
 
-async def send(site: Site, phone: str, text: str, wait: float, actor: str) -> tuple[Message, str]:
+async def send(
+    site: Site, phone: str, text: str, wait: float, actor: str
+) -> tuple[TextMessage, str]:
     """The message as it ended, and what stood in its way. What has not gone by then never will."""
     if (settings := site.settings.sms) is None:
         raise ElmsError(_("the settings have no [sms] section: give it the modem's link"))
@@ -52,23 +54,25 @@ def _checked(text: str, settings: SmsSettings) -> str:
     return text
 
 
-def _queue(db: Connection, phone: str, text: str, now: float, actor: str) -> Message:
+def _queue(db: Connection, phone: str, text: str, now: float, actor: str) -> TextMessage:
     events.add(db, now, actor, "send sms", masked(phone), text)
-    return queries.add(db, Kind.TEST, actor, phone, Wording(text, Priority.TEST, now + _LIFE), now)
+    return queries.add(
+        db, Kind.TEST, actor, phone, TextContent(text, Priority.TEST, now + _LIFE), now
+    )
 
 
-def _close(db: Connection, message_id: str) -> Message:
+def _close(db: Connection, message_id: str) -> TextMessage:
     queries.withdraw(db, _message(db, message_id))
     return _message(db, message_id)
 
 
-def _message(db: Connection, message_id: str) -> Message:
+def _message(db: Connection, message_id: str) -> TextMessage:
     message = queries.get(db, message_id)
     assert message
     return message
 
 
-def _is_over(message: Message) -> bool:
+def _is_over(message: TextMessage) -> bool:
     return message.state in (State.DELIVERED, State.FAILED)
 
 

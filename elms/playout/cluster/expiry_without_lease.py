@@ -18,7 +18,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass
-class Leftover:
+class LeftPlaying:
     """A text on a screen, or the channels of a relay that a loudspeaker had switched on."""
 
     device: Device
@@ -33,10 +33,12 @@ class Leftover:
         return not due.get(self.player_id) or any(item.ends_at <= now for item in self.items)
 
 
-class Leftovers:
+class ExpiryWithoutLease:
+    """Ends, on time, what a worker that is cut off from the database has left playing."""
+
     def __init__(self, site: Site, may_end: Callable[[], bool]) -> None:
         self._site, self._may_end = site, may_end
-        self.standing: list[Leftover] = []
+        self.standing: list[LeftPlaying] = []
 
     def leave_to(self, leases: Collection[str]) -> None:
         """These have a holder again, who will put their devices right."""
@@ -54,7 +56,7 @@ class Leftovers:
         done = {id(each) for each, has_ended in zip(over, ended, strict=True) if has_ended}
         self.standing = [each for each in self.standing if id(each) not in done]
 
-    async def _end(self, leftover: Leftover, links: Links) -> bool:
+    async def _end(self, leftover: LeftPlaying, links: Links) -> bool:
         settings, device = self._site.settings, leftover.device
         try:
             driver = build_driver(device, links, settings.drivers, settings.folder)

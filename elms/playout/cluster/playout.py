@@ -19,7 +19,7 @@ from elms.model.recording import Recording
 from elms.model.role import Role
 from elms.playout.announcer import Announcer
 from elms.playout.cluster import unattended
-from elms.playout.cluster.expiry_without_lease import Leftover, Leftovers
+from elms.playout.cluster.expiry_without_lease import ExpiryWithoutLease, LeftPlaying
 from elms.playout.cluster.journal import SharedJournal
 from elms.playout.cluster.shards import dealt_to, shares_of
 from elms.playout.process import Playout, play, wait_for_plan
@@ -27,7 +27,7 @@ from elms.playout.screen import ScreenPlayer
 from elms.site import Site
 from elms.store import StoreError, activities, audio_files, leases
 from elms.store.postgres.database import PostgresStore
-from elms.store.postgres.lease_keeper import TRUST, Keeper, Tenure
+from elms.store.postgres.lease_keeper import TRUST, LeaseKeeper, LeaseTerm
 from tts.cache import AudioCache
 
 log = logging.getLogger(__name__)
@@ -41,7 +41,7 @@ _TRIM_EVERY = 60.0
 
 async def serve_a_share(site: Site) -> None:
     assert isinstance(site.store, PostgresStore)
-    with Keeper(site.store, site.host) as keeper:
+    with LeaseKeeper(site.store, site.host) as keeper:
         journal = SharedJournal(site)
         await play(site, None, journal, partial(SharedPlayout, site, keeper, journal))
 
@@ -50,7 +50,7 @@ class SharedPlayout(Playout):
     def __init__(
         self,
         site: Site,
-        keeper: Keeper,
+        keeper: LeaseKeeper,
         journal: SharedJournal,
         links: Links,
         tasks: asyncio.TaskGroup,
@@ -64,11 +64,11 @@ class SharedPlayout(Playout):
         self._home_host = ""
         # The shards that have players, and the tenure under which those were started.
         self._playing: set[str] = set()
-        self._tenure = Tenure()
+        self._tenure = LeaseTerm()
         # Without players, but ours until the journal has all that they did.
         self._leaving: set[str] = set()
         self._manning, self._has_fleet = asyncio.Lock(), asyncio.Event()
-        self._leftovers = Leftovers(site, lambda: keeper.is_cut_off)
+        self._leftovers = ExpiryWithoutLease(site, lambda: keeper.is_cut_off)
         self._trim_at = 0.0
         journal.holds = self._speaks_for
 
@@ -145,17 +145,17 @@ class SharedPlayout(Playout):
                 self._playing -= lost
                 await self._man()
 
-    def _left_on(self, shards: Collection[str]) -> Iterator[Leftover]:
+    def _left_on(self, shards: Collection[str]) -> Iterator[LeftPlaying]:
         due = self._due_now()
         for key, player in self._roster.players.items():
             if (name := self._lease_of[key]) not in shards:
                 continue
             if isinstance(player, ScreenPlayer) and player.on_air != ():
-                yield Leftover(self._fleet[key], name, key, player.on_air or due.get(key, ()))
+                yield LeftPlaying(self._fleet[key], name, key, player.on_air or due.get(key, ()))
             elif self._is_speaking(key):
                 for relay_id, channel in self._fleet[key].switches:
                     if relay := self._fleet.get(relay_id):
-                        yield Leftover(relay, name, key, due.get(key, ()), [channel])
+                        yield LeftPlaying(relay, name, key, due.get(key, ()), [channel])
 
     async def _end_leftovers(self) -> None:
         while True:
@@ -185,7 +185,7 @@ class SharedPlayout(Playout):
                     if tenure is self._tenure or await self._begin(tenure):
                         await self._rebalance()
 
-    async def _begin(self, tenure: Tenure) -> bool:
+    async def _begin(self, tenure: LeaseTerm) -> bool:
         """All that happened under the last tenure is settled first."""
         await self._drop_if_lapsed()
         if not await self._journal.flush():

@@ -19,14 +19,16 @@ _NETWORK = {"tcp", "socket", "rfc2217"}
 
 
 @dataclass(frozen=True)
-class Shares:
+class LeaseAssignment:
+    """Which lease each device is played under."""
+
     # By device: a shard, or the lease of the host that it is pinned to.
     leases: dict[str, str]
     # Devices that must be played together, and are pinned to different hosts.
     torn: list[str]
 
 
-def shares_of(fleet: Sequence[Device], home: str) -> Shares:
+def shares_of(fleet: Sequence[Device], home: str) -> LeaseAssignment:
     """Devices on one link stay together, and so do a loudspeaker and its relays."""
     addresses = {device.id: _address_of(device) for device in fleet}
     pins = {it.id: _pin_of(it, addresses[it.id], home) for it in fleet}
@@ -46,7 +48,7 @@ def shares_of(fleet: Sequence[Device], home: str) -> Shares:
                 leases[each] = at_host(Role.PLAYOUT, host or "")
             else:
                 leases[each] = SHARDS[_score(root) % len(SHARDS)]
-    return Shares(leases, torn)
+    return LeaseAssignment(leases, torn)
 
 
 def dealt_to(host: str, hosts: Collection[str]) -> set[str]:

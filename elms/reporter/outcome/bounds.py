@@ -24,7 +24,10 @@ _LEAD_IN, _SHORTEST_SHARE = 10, 5
 
 
 class Bounds:
-    """Drivers are built only for links on which something is late, and open nothing."""
+    """The time that each device is allowed.
+
+    Drivers are built only for links on which something is late, and open nothing.
+    """
 
     def __init__(self, fleet: Iterable[Device], settings: Settings) -> None:
         self.devices = {device.id: device for device in fleet}

@@ -19,6 +19,8 @@ class _Suspect(NamedTuple):
 
 
 class Stale:
+    """Finds the devices that the alarm `stale` names."""
+
     def __init__(self) -> None:
         self._since: dict[Hashable, float] = {}
 

@@ -23,6 +23,8 @@ class _Wait:
 
 
 class Undelivered:
+    """Finds the warnings and devices that the alarm `undelivered` names."""
+
     def __init__(self, patience: float) -> None:
         self._patience = patience
         # Since when each has been due with nothing to excuse it. None once a device has begun it.

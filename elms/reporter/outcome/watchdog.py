@@ -28,6 +28,8 @@ _SHARE_OF_TIME, _LONGEST_REST = 0.1, 5.0
 
 
 class Watchdog:
+    """Raises and clears `undelivered` and `stale`."""
+
     def __init__(self, site: Site) -> None:
         self._site, settings = site, site.settings
         self._undelivered, self._stale = Undelivered(settings.alarms.undelivered_after), Stale()

@@ -15,7 +15,7 @@ from elms.errors import ElmsError
 if TYPE_CHECKING:
     from elms.config import Settings
     from elms.model.device import Device
-    from elms.sim.devices import Rack
+    from elms.sim.devices import EmulatedDevices
 
 commands = typer.Typer()
 
@@ -63,7 +63,7 @@ def device(
 
     from drivers.errors import WiringError
     from elms.sim.device_prompt import Prompt, switch
-    from elms.sim.devices import Rack
+    from elms.sim.devices import EmulatedDevices
 
     settings = context.settings_or_defaults()
     faults = {"silent": silent, "late": late, "split": split, "corrupt": corrupt, "echo": echo}
@@ -72,7 +72,7 @@ def device(
         raise typer.BadParameter(_("a list gives the links, units, ids and options itself"))
 
     async def run() -> None:
-        async with Rack(Path(), gateway or _dial_in(settings), record) as rack:
+        async with EmulatedDevices(Path(), gateway or _dial_in(settings), record) as rack:
             if is_list:
                 await rack.mount_listed(listed := _listed(Path(what), settings))
             else:
@@ -139,7 +139,7 @@ def _dial_in(settings: "Settings") -> str | None:
     return f"{LOOPBACK}:{port}" if host in ("0.0.0.0", "::") else settings.dtu.listen
 
 
-def _introduce(rack: "Rack", listed: "list[Device]", out: Path | None) -> None:
+def _introduce(rack: "EmulatedDevices", listed: "list[Device]", out: Path | None) -> None:
     from elms.formats.device_list import row_of, write_list
 
     devices = [each.device for each in rack.mounted]

@@ -8,14 +8,14 @@ from typing import Self
 
 from elms.model.countdown import ADVICE
 from elms.operations import relays
-from elms.sim.county import AREA, County, Spot, Unit
+from elms.sim.county import AREA, County, DevicePlace, Unit
 from elms.sim.demo.storm import HILLS, TOWN, YELLOW, NotDelivered, until
 from elms.sim.quake.centre import Centre
 from elms.sim.quake.messages import Event, south_of
 from elms.store import alerts, deliveries
 
-_GATE = Spot("onbon-bx", "城关镇政府门口", TOWN, 114.1270, 31.5612)
-_MARKET = Spot("modbus-led", "阳平镇集市", HILLS, 114.1031, 31.4705)
+_GATE = DevicePlace("onbon-bx", "城关镇政府门口", TOWN, 114.1270, 31.5612)
+_MARKET = DevicePlace("modbus-led", "阳平镇集市", HILLS, 114.1031, 31.4705)
 _KM = 50
 _BETWEEN_REPORTS = 3
 
@@ -31,9 +31,9 @@ class Earthquake:
     @classmethod
     async def of(cls, county: County, centre: Centre, tell: Callable[[str], None]) -> Self:
         screens = await county.add("serial", _GATE, baud=57_600) + await county.add("tcp", _MARKET)
-        await county.add("rtp", Spot("rtp", "城关镇河西村", TOWN, 114.0955, 31.5420))
-        await county.add("dtu", Spot("syn6288", "阳平镇村委会", HILLS, 114.06, 31.49))
-        hospital = Spot("modbus-relay", "县医院电梯", TOWN, 114.13, 31.565, {"lift": "1"})
+        await county.add("rtp", DevicePlace("rtp", "城关镇河西村", TOWN, 114.0955, 31.5420))
+        await county.add("dtu", DevicePlace("syn6288", "阳平镇村委会", HILLS, 114.06, 31.49))
+        hospital = DevicePlace("modbus-relay", "县医院电梯", TOWN, 114.13, 31.565, {"lift": "1"})
         (lift,) = await county.add("tcp", hospital)
         return cls(county, centre, tell, screens, lift)
 

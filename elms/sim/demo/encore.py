@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Iterator
 
 from elms.console import users
-from elms.sim.county import County, Spot, free_port
+from elms.sim.county import County, DevicePlace, free_port
 from elms.store import devices
 from elms.store.accounts import Access
 
@@ -69,11 +69,15 @@ async def second_storm(county: County) -> None:
     )
 
 
-def _villages() -> Iterator[tuple[str, Spot]]:
+def _villages() -> Iterator[tuple[str, DevicePlace]]:
     scatter = random.Random(1)
     for code, (township, lon, lat, villages) in _TOWNSHIPS.items():
         for number, village in enumerate(villages.split()):
             east = lon + 0.04 * (number % 3 - 1) + scatter.uniform(-0.01, 0.01)
             north = lat + (0.025 if number % 2 else -0.02) + scatter.uniform(-0.015, 0.015)
             place = township + village, code, round(east, 4), round(north, 4)
-            yield ("rtp", Spot("rtp", *place)) if number == 2 else ("tcp", Spot("onbon-bx", *place))
+            yield (
+                ("rtp", DevicePlace("rtp", *place))
+                if number == 2
+                else ("tcp", DevicePlace("onbon-bx", *place))
+            )

@@ -10,7 +10,7 @@ from elms.model.alert import Control
 from elms.model.area import Area
 from elms.model.device import DeviceStatus, DeviceType
 from elms.operations import actions
-from elms.sim.county import AREA, County, Spot, Unit
+from elms.sim.county import AREA, County, DevicePlace, Unit
 from elms.store import alerts, deliveries
 
 TOWN, HILLS = "420922100", "420922101"
@@ -28,16 +28,18 @@ class NotDelivered(ElmsError):
 
 async def build(county: County) -> Unit:
     """Gives the screen that is dead."""
-    gate = Spot("onbon-bx", "城关镇政府门口", TOWN, 114.1270, 31.5612)
-    bridge = Spot("onbon-bx", "城关镇澴河大桥", TOWN, 114.1635, 31.5448, {"timeout": "0.5"})
+    gate = DevicePlace("onbon-bx", "城关镇政府门口", TOWN, 114.1270, 31.5612)
+    bridge = DevicePlace("onbon-bx", "城关镇澴河大桥", TOWN, 114.1635, 31.5448, {"timeout": "0.5"})
     _gate, dead = await county.add("serial", gate, bridge, baud=57_600)
     dead.emulator.faults.silent = True
-    await county.add("tcp", Spot("modbus-led", "城关镇汽车站", TOWN, 114.1382, 31.5903))
-    await county.add("tcp", Spot("huidu", "阳平镇集市", HILLS, 114.1031, 31.4705))
-    await county.add("rtp", Spot("rtp", "城关镇河西村", TOWN, 114.0955, 31.5420))
-    (relay,) = await county.add("tcp", Spot("modbus-relay", "阳平镇村委会", HILLS, 114.06, 31.49))
+    await county.add("tcp", DevicePlace("modbus-led", "城关镇汽车站", TOWN, 114.1382, 31.5903))
+    await county.add("tcp", DevicePlace("huidu", "阳平镇集市", HILLS, 114.1031, 31.4705))
+    await county.add("rtp", DevicePlace("rtp", "城关镇河西村", TOWN, 114.0955, 31.5420))
+    (relay,) = await county.add(
+        "tcp", DevicePlace("modbus-relay", "阳平镇村委会", HILLS, 114.06, 31.49)
+    )
     amplifier = {"amplifier": f"{relay.device.id}:1", "warm_up": "0.5"}
-    await county.add("dtu", Spot("syn6288", "阳平镇村委会", HILLS, 114.06, 31.49, amplifier))
+    await county.add("dtu", DevicePlace("syn6288", "阳平镇村委会", HILLS, 114.06, 31.49, amplifier))
     return dead
 
 

@@ -7,13 +7,21 @@ from itertools import count
 from sqlalchemy import Connection
 
 from elms.model.alert import Alert, Control, Record, Source, State, after_resend
-from elms.model.cap_message import Copy, Issue, Wording, end_of, settled, widened, worded
+from elms.model.cap_message import (
+    RouteCopy,
+    WarningVersion,
+    Wording,
+    end_of,
+    settled,
+    widened,
+    worded,
+)
 from elms.store import alerts, deliveries, events, facts
 from elms.store.dedup import queries as copies
 
 
 @dataclass
-class Ledger:
+class DedupTransaction:
     """One message's worth of changes, within one transaction."""
 
     db: Connection
@@ -23,7 +31,7 @@ class Ledger:
     # The alerts that were held, and that this has ended.
     ended: list[str] = field(default_factory=list)
 
-    def settle(self, touched: Iterable[Issue], reason: str) -> dict[str, Issue]:
+    def settle(self, touched: Iterable[WarningVersion], reason: str) -> dict[str, WarningVersion]:
         """Makes one event of theirs, ends what that ends and revives what it revives."""
         changed = {issue.name: issue for issue in touched}
         names = {issue.event for issue in changed.values()}
@@ -37,7 +45,7 @@ class Ledger:
                     self._revive(alert_id) if issue.in_force else self.end(alert_id, reason)
         return after
 
-    def alert_ids(self, issue: Issue) -> list[str]:
+    def alert_ids(self, issue: WarningVersion) -> list[str]:
         return sorted({copy.alert_id for copy in copies.of_issue(self.db, issue.name)})
 
     def end(self, alert_id: str, reason: str) -> None:
@@ -47,7 +55,7 @@ class Ledger:
             alerts.control(self.db, alert_id, Control.REVOKE, *times, self.actor, reason)
             self.ended += [alert_id] * record.is_held
 
-    def place(self, issue: Issue, wording: Wording) -> tuple[Record, bool]:
+    def place(self, issue: WarningVersion, wording: Wording) -> tuple[Record, bool]:
         """Gives the alert that the copy plays as, and whether the copy was news."""
         alert = wording.alert
         known = [it for it in copies.twins_of(self.db, issue, alert) if self._record(it)]
@@ -57,7 +65,7 @@ class Ledger:
         is_repeat = before and not before.fault and own and own.wording == wording
         if own and before and (is_repeat or self._is_older_than(own)):
             return self._repeat(before), False
-        copy = Copy(
+        copy = RouteCopy(
             issue=issue.name,
             wording=wording,
             sent_at=self.sent_at,
@@ -74,7 +82,7 @@ class Ledger:
         is_barred &= not (own and own.route is Source.PLATFORM)
         return self._reword(copy.alert_id, issue.in_force and not is_barred), True
 
-    def _resend(self, before: Record, own: Copy, copy: Copy) -> Record | None:
+    def _resend(self, before: Record, own: RouteCopy, copy: RouteCopy) -> Record | None:
         """A route's new details for words that it had sent. None if devices must take it as new."""
         if not copy.wording.alert.says_the_same_as(own.wording.alert):
             return None
@@ -88,11 +96,11 @@ class Ledger:
             self._note("publish", before.id, _text_of(alert))
         return after
 
-    def _is_older_than(self, copy: Copy) -> bool:
+    def _is_older_than(self, copy: RouteCopy) -> bool:
         """TMP's publishes come in order, whatever its clock does."""
         return copy.route is not Source.PLATFORM and self.sent_at < copy.sent_at
 
-    def _record(self, copy: Copy) -> Record | None:
+    def _record(self, copy: RouteCopy) -> Record | None:
         """A restore may have lost it."""
         record = alerts.get(self.db, copy.alert_id)
         return record if record and record.alert else None
@@ -114,7 +122,7 @@ class Ledger:
         is_over = record.state is State.EXPIRED or record.alert.ends_at <= now
         return is_over and end_of(all_told) > now
 
-    def _join(self, before: Record, copy: Copy) -> Record:
+    def _join(self, before: Record, copy: RouteCopy) -> Record:
         """The revision stays, so no device that has the alert plays it again."""
         copies.save(self.db, copy)
         after, alert = before, before.alert
@@ -147,7 +155,7 @@ class Ledger:
                     copies.save(self.db, replace(copy, since_revision=record.revision + 1))
             self._reword(alert_id, may_play=True)
 
-    def _worded(self, alert_id: str, known: list[Copy]) -> Alert:
+    def _worded(self, alert_id: str, known: list[RouteCopy]) -> Alert:
         now = self._time_of(*(each.route for each in known))
         return replace(worded([each.wording for each in known], now), id=alert_id)
 

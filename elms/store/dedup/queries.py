@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import ColumnElement, Connection, Row, delete, func, select, update
 
 from elms.model.alert import Alert, Record, Source, Status
-from elms.model.cap_message import Copy, Issue, Wording, have_same_words
+from elms.model.cap_message import RouteCopy, WarningVersion, Wording, have_same_words
 from elms.model.role import Role
 from elms.store import alert_rows
 from elms.store.database import wake
@@ -18,11 +18,11 @@ from elms.store.tallies import report_again as report_count_again
 from elms.store.unreadable import Decoder, number
 
 
-def issues_named(db: Connection, identifiers: Collection[str]) -> list[Issue]:
+def issues_named(db: Connection, identifiers: Collection[str]) -> list[WarningVersion]:
     return _issues(db, issues.c.identifier.in_(identifiers))
 
 
-def issues_of(db: Connection, events: Collection[str]) -> list[Issue]:
+def issues_of(db: Connection, events: Collection[str]) -> list[WarningVersion]:
     return _issues(db, issues.c.event.in_(events))
 
 
@@ -30,15 +30,15 @@ def identifier_of(db: Connection, issue: str) -> str:
     return str(db.scalar(select(issues.c.identifier).where(issues.c.name == issue)))
 
 
-def save_issues(db: Connection, changed: Iterable[Issue]) -> None:
+def save_issues(db: Connection, changed: Iterable[WarningVersion]) -> None:
     upsert(db, issues, [vars(each) for each in changed])
 
 
-def of_issue(db: Connection, issue: str) -> list[Copy]:
+def of_issue(db: Connection, issue: str) -> list[RouteCopy]:
     return _copies(db, copies.c.issue == issue)
 
 
-def twins_of(db: Connection, issue: Issue, alert: Alert) -> list[Copy]:
+def twins_of(db: Connection, issue: WarningVersion, alert: Alert) -> list[RouteCopy]:
     """Every route's copy of the same text. TMP has only one, where a message may have several."""
     if alert.source is Source.PLATFORM:
         known = of_issue(db, issue.name)
@@ -55,7 +55,7 @@ def twins_of(db: Connection, issue: Issue, alert: Alert) -> list[Copy]:
     return tmps if taken.isdisjoint(each.alert_id for each in tmps) else []
 
 
-def of_alert(db: Connection, alert_id: str) -> list[Copy]:
+def of_alert(db: Connection, alert_id: str) -> list[RouteCopy]:
     """The one whose words the alert has comes first."""
     return _copies(db, copies.c.alert_id == alert_id)
 
@@ -82,7 +82,7 @@ def as_tmp_knows(db: Connection, records: Iterable[Record]) -> list[Record]:
     ]
 
 
-def save(db: Connection, copy: Copy) -> None:
+def save(db: Connection, copy: RouteCopy) -> None:
     """Its route is owed a report afresh."""
     last = db.scalar(select(func.max(copies.c.turn)).where(copies.c.alert_id == copy.alert_id))
     row: dict[str, Any] = {
@@ -101,14 +101,14 @@ def save(db: Connection, copy: Copy) -> None:
     upsert(db, copies, [row])
 
 
-def amend(db: Connection, copy: Copy) -> None:
+def amend(db: Connection, copy: RouteCopy) -> None:
     """As `save`, but it keeps its place among the copies of its alert."""
     turn = db.scalar(select(copies.c.turn).where(_is(copy)))
     save(db, copy)
     db.execute(update(copies).where(_is(copy)).values(turn=turn))
 
 
-def remove(db: Connection, copy: Copy) -> None:
+def remove(db: Connection, copy: RouteCopy) -> None:
     db.execute(delete(copies).where(_is(copy)))
 
 
@@ -120,7 +120,7 @@ def count_afresh(db: Connection, alert_id: str, now: float) -> None:
     wake(db, Role.REPORTER)
 
 
-def is_news(db: Connection, copy: Copy, subject: str, report: str) -> bool:
+def is_news(db: Connection, copy: RouteCopy, subject: str, report: str) -> bool:
     """False if that is what its route was last told on the subject. Remembers it."""
     told: dict[str, str] = db.execute(select(copies.c.reported).where(_is(copy))).scalar_one()
     if told.get(subject) == report:
@@ -129,7 +129,7 @@ def is_news(db: Connection, copy: Copy, subject: str, report: str) -> bool:
     return True
 
 
-def mark_pending(db: Connection, copy: Copy, pending: bool) -> None:
+def mark_pending(db: Connection, copy: RouteCopy, pending: bool) -> None:
     db.execute(update(copies).where(_is(copy)).values(pending=pending))
 
 
@@ -147,27 +147,27 @@ def report_all_again(db: Connection, alert_id: str) -> None:
         report_count_again(db, stored_as)
 
 
-def pending(db: Connection, route: Source) -> list[Copy]:
+def pending(db: Connection, route: Source) -> list[RouteCopy]:
     return _copies(db, copies.c.pending.is_(True) & (copies.c.route == route))
 
 
-def _is(copy: Copy) -> ColumnElement[bool]:
+def _is(copy: RouteCopy) -> ColumnElement[bool]:
     row = copies.c
     return (row.issue == copy.issue) & (row.route == copy.route) & (row.own_id == copy.own_id)
 
 
-def _issues(db: Connection, which: ColumnElement[bool]) -> list[Issue]:
+def _issues(db: Connection, which: ColumnElement[bool]) -> list[WarningVersion]:
     rows = db.execute(select(issues).where(which).order_by(issues.c.heard_at, issues.c.name))
-    return [replace(Issue(**row._asdict()), status=Status(row.status)) for row in rows]
+    return [replace(WarningVersion(**row._asdict()), status=Status(row.status)) for row in rows]
 
 
-def _copies(db: Connection, which: ColumnElement[bool]) -> list[Copy]:
+def _copies(db: Connection, which: ColumnElement[bool]) -> list[RouteCopy]:
     order = copies.c.since_revision.desc(), copies.c.turn, copies.c.own_id
     return ROWS.each(db, db.execute(ROWS.query.where(which).order_by(*order)))
 
 
-def _copy(row: Row[Any]) -> Copy:
-    return Copy(
+def _copy(row: Row[Any]) -> RouteCopy:
+    return RouteCopy(
         issue=row.issue,
         wording=Wording(alert_rows.alert_in(row.alert), row.end_is_assumed),
         sent_at=number(row.sent_at),

@@ -11,17 +11,17 @@ from sqlalchemy import Connection, func, or_, select
 
 from elms.model.alert import Alert, Control, NotHeld, Record, Source, State, Status
 from elms.model.cap_message import (
-    Bulletin,
-    Copy,
-    Issue,
+    CapMessage,
     Kind,
+    RouteCopy,
+    WarningVersion,
     Wording,
     have_same_words,
     identifiers_in,
 )
 from elms.store import alerts, events, tables
 from elms.store.dedup import queries as copies
-from elms.store.dedup.apply import Ledger
+from elms.store.dedup.apply import DedupTransaction
 
 
 class Outcome(StrEnum):
@@ -44,9 +44,9 @@ class Taken:
     ended: tuple[str, ...] = ()
 
 
-def take(db: Connection, bulletin: Bulletin, now: float, actor: str) -> Taken:
+def take(db: Connection, bulletin: CapMessage, now: float, actor: str) -> Taken:
     """May raise TooManyAlerts."""
-    ledger, own_id = Ledger(db, bulletin.sent_at, now, actor), bulletin.identifier
+    ledger, own_id = DedupTransaction(db, bulletin.sent_at, now, actor), bulletin.identifier
     if bulletin.status is None:
         events.add(db, now, actor, "withhold", own_id, bulletin.withheld)
         return Taken(Outcome.WITHHELD)
@@ -69,7 +69,7 @@ def take(db: Connection, bulletin: Bulletin, now: float, actor: str) -> Taken:
     return Taken(outcome, records, tuple(ledger.ended))
 
 
-def _tmps_first(db: Connection, issue: Issue, bulletin: Bulletin) -> list[Wording]:
+def _tmps_first(db: Connection, issue: WarningVersion, bulletin: CapMessage) -> list[Wording]:
     """The first to be placed goes with TMP's copy, so that is the one with its words, if any."""
     known = copies.of_issue(db, issue.name)
     tmps = [each.wording.alert for each in known if each.route is Source.PLATFORM]
@@ -79,7 +79,7 @@ def _tmps_first(db: Connection, issue: Issue, bulletin: Bulletin) -> list[Wordin
 
 
 def _outcome(
-    db: Connection, bulletin: Bulletin, records: tuple[Record, ...], is_news: bool
+    db: Connection, bulletin: CapMessage, records: tuple[Record, ...], is_news: bool
 ) -> Outcome:
     if bulletin.withheld:
         return Outcome.WITHHELD
@@ -91,7 +91,9 @@ def _outcome(
     return Outcome.STORED if leads else Outcome.JOINED
 
 
-def _issues_in(db: Connection, bulletin: Bulletin, status: Status, now: float) -> list[Issue]:
+def _issues_in(
+    db: Connection, bulletin: CapMessage, status: Status, now: float
+) -> list[WarningVersion]:
     """Its own, then those that it names. A Cancel is no issue, unless it names none but itself."""
     senders = {each.identifier: each.issuer for each in bulletin.references}
     if not (senders and bulletin.kind is Kind.CANCEL):
@@ -107,7 +109,7 @@ def _issues_in(db: Connection, bulletin: Bulletin, status: Status, now: float) -
     tmp_ids = _tmp_ids(db, [each for each in senders if each not in found])
     for identifier in senders.keys() - found.keys():
         name = f"{status} {identifier} {bulletin.issuer[:200]}".strip()
-        found[identifier] = Issue(
+        found[identifier] = WarningVersion(
             name=name,
             identifier=identifier,
             issuer=bulletin.issuer,
@@ -131,7 +133,7 @@ def _tmp_ids(db: Connection, identifiers: list[str]) -> dict[str, list[str]]:
     return found
 
 
-def _adopt(db: Connection, issue: Issue, tmp_id: str) -> Issue:
+def _adopt(db: Connection, issue: WarningVersion, tmp_id: str) -> WarningVersion:
     """What TMP said of the identifier before any CAP message named it."""
     record = alerts.get(db, tmp_id)
     if record is None or copies.shared(db, [tmp_id]):
@@ -140,13 +142,17 @@ def _adopt(db: Connection, issue: Issue, tmp_id: str) -> Issue:
         if (alert.source, alert.status) != (Source.PLATFORM, issue.status):
             return issue
         times = {"sent_at": 0, "since_revision": record.revision}
-        copies.save(db, Copy(issue=issue.name, wording=Wording(alert), alert_id=tmp_id, **times))
+        copies.save(
+            db, RouteCopy(issue=issue.name, wording=Wording(alert), alert_id=tmp_id, **times)
+        )
     if record.state is State.REVOKED:
         return issue if issue.tmp_holds else replace(issue, revoked_as_of=record.revoked_as_of)
     return replace(issue, revoked_as_of=None, tmp_holds=True)
 
 
-def _drop_other_parts(ledger: Ledger, issue: Issue, bulletin: Bulletin) -> None:
+def _drop_other_parts(
+    ledger: DedupTransaction, issue: WarningVersion, bulletin: CapMessage
+) -> None:
     """Those of an earlier wording by the same route, which this one no longer has."""
     kept = {each.alert.id for each in bulletin.wordings}
     for copy in copies.of_issue(ledger.db, issue.name):
@@ -162,7 +168,7 @@ def publish_for_tmp(db: Connection, alert: Alert, sent_at: float, now: float) ->
     if not (named := copies.issues_named(db, identifiers_in(alert.id))):
         alerts.publish(db, alert, sent_at, now, Source.PLATFORM)
         return
-    ledger = Ledger(db, sent_at, now, Source.PLATFORM)
+    ledger = DedupTransaction(db, sent_at, now, Source.PLATFORM)
     with db.begin_nested():
         _part_from(db, [each for each in named if each.status is not alert.status], alert.id)
         if alike := [each for each in named if each.status is alert.status]:
@@ -171,7 +177,7 @@ def publish_for_tmp(db: Connection, alert: Alert, sent_at: float, now: float) ->
             alerts.publish(db, alert, sent_at, now, Source.PLATFORM)
 
 
-def _publish(ledger: Ledger, issue: Issue, alert: Alert) -> None:
+def _publish(ledger: DedupTransaction, issue: WarningVersion, alert: Alert) -> None:
     db = ledger.db
     is_stale = issue.revoked_as_of is not None and ledger.sent_at < issue.revoked_as_of
     if not _with_copy(db, [issue], alert.id):
@@ -185,7 +191,7 @@ def _publish(ledger: Ledger, issue: Issue, alert: Alert) -> None:
     ledger.place(issue, Wording(alert))
 
 
-def _part_from(db: Connection, issues: list[Issue], tmp_id: str) -> None:
+def _part_from(db: Connection, issues: list[WarningVersion], tmp_id: str) -> None:
     """A drill and a real warning are never one, even under one identifier."""
     for copy in (copy for issue in issues for copy in copies.of_issue(db, issue.name)):
         if copy.alert_id == tmp_id or _is_tmps(copy, tmp_id):
@@ -199,7 +205,7 @@ def control_for_tmp(
     if not (meant := _meant_by(db, tmp_id)):
         alerts.control(db, tmp_id, order, sent_at, now, Source.PLATFORM)
         return
-    ledger = Ledger(db, sent_at, now, Source.PLATFORM)
+    ledger = DedupTransaction(db, sent_at, now, Source.PLATFORM)
     if order is Control.REVOKE:
         for issue in meant:
             as_of = max(sent_at, issue.revoked_as_of or sent_at)
@@ -212,7 +218,7 @@ def control_for_tmp(
         alerts.control(db, alert_id, order, sent_at, now, Source.PLATFORM)
 
 
-def _meant_by(db: Connection, tmp_id: str) -> list[Issue]:
+def _meant_by(db: Connection, tmp_id: str) -> list[WarningVersion]:
     if not (named := copies.issues_named(db, identifiers_in(tmp_id))):
         return []
     if own := _with_copy(db, named, tmp_id):
@@ -222,7 +228,7 @@ def _meant_by(db: Connection, tmp_id: str) -> list[Issue]:
     return [] if stands_alone else named
 
 
-def _with_copy(db: Connection, issues: list[Issue], tmp_id: str) -> list[Issue]:
+def _with_copy(db: Connection, issues: list[WarningVersion], tmp_id: str) -> list[WarningVersion]:
     return [
         issue
         for issue in issues
@@ -230,7 +236,7 @@ def _with_copy(db: Connection, issues: list[Issue], tmp_id: str) -> list[Issue]:
     ]
 
 
-def _is_tmps(copy: Copy, tmp_id: str) -> bool:
+def _is_tmps(copy: RouteCopy, tmp_id: str) -> bool:
     return (copy.route, copy.own_id) == (Source.PLATFORM, tmp_id)
 
 

@@ -36,7 +36,10 @@ _SESSION = {
 
 
 class Session(psycopg.Connection[Any]):
-    """TCP's own time-outs miss a server that is frozen, whose kernel still answers."""
+    """A connection to PostgreSQL, with deadlines of its own.
+
+    TCP's own time-outs miss a server that is frozen, whose kernel still answers.
+    """
 
     # Seconds: as a rule, and until the next ping.
     patience: float = PROMPTLY

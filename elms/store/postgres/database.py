@@ -14,7 +14,7 @@ from elms.store.database import PATIENCE, Store, StoreError
 from elms.store.postgres import keys
 from elms.store.postgres.connection import Session, connect, engine_of, reason_of
 from elms.store.postgres.wake import Listener, channel_of
-from elms.store.wake import Bell
+from elms.store.wake import WakeSignal
 
 # Seconds for which a writer may keep the server waiting. After that it is taken to be frozen.
 LONGEST_PAUSE = 5
@@ -61,7 +61,7 @@ class PostgresStore(Store):
             if to_wake:
                 db.exec_driver_sql("; ".join(f"NOTIFY {channel_of(role)}" for role in to_wake))
 
-    def bell(self, role: Role) -> Bell:
+    def bell(self, role: Role) -> WakeSignal:
         return Listener(self.connect, role)
 
     def connect(self) -> Session:

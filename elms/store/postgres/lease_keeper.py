@@ -57,8 +57,11 @@ def uptime() -> float:
     return time.clock_gettime(time.CLOCK_BOOTTIME)
 
 
-class Tenure:
-    """An unbroken time of holding. Once it has been seen to end, no renewal brings it back."""
+class LeaseTerm:
+    """An unbroken time of holding leases.
+
+    Once it has been seen to end, no renewal brings it back.
+    """
 
     def __init__(self, until: float = -math.inf) -> None:
         self.until = until
@@ -74,10 +77,12 @@ class Tenure:
         return name in self.names and self.is_held()
 
 
-class Keeper:
+class LeaseKeeper:
+    """Takes and renews this process's leases, from a thread of its own."""
+
     def __init__(self, store: PostgresStore, host: str) -> None:
         self._store, self._host, self.holder = store, host, secrets.token_hex(8)
-        self.tenure = Tenure()
+        self.tenure = LeaseTerm()
         # All leases as of the last renewal, and each of ours as its last holder left it.
         self.seen: Mapping[str, Lease] = {}
         self.inherited: dict[str, Lease | None] = {}
@@ -201,5 +206,5 @@ class Keeper:
             self.tenure.until = until
         else:
             self.tenure.until = -math.inf
-            self.tenure = Tenure(until)
+            self.tenure = LeaseTerm(until)
         self.tenure.names = renewed

@@ -11,7 +11,7 @@ import psycopg
 from elms.model.role import Role
 from elms.store.database import StoreError
 from elms.store.postgres.connection import Session
-from elms.store.wake import Bell
+from elms.store.wake import WakeSignal
 
 _PING_EVERY = 2.0
 _RETRY = 0.5
@@ -21,7 +21,7 @@ def channel_of(role: Role) -> str:
     return f"elms_{role}"
 
 
-class Listener(Bell):
+class Listener(WakeSignal):
     def __init__(self, connect: Callable[[], Session], role: Role) -> None:
         super().__init__()
         self._connect, self._role = connect, role

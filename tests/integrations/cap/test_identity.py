@@ -206,7 +206,7 @@ def test_an_event_is_pruned_whole_and_only_after_its_alerts(desk):
     desk.take(message())
     desk.take(cancel())
     desk.take(cancel(references=THIRD))
-    desk.write(chores.put, Source.QXT433, chores.Task.RECEIPT, FIRST, "0", NOON)
+    desk.write(chores.put, Source.QXT433, chores.TaskKind.RECEIPT, FIRST, "0", NOON)
     assert desk.write(feed_upkeep.prune, NOON) == 0
     assert desk.write(feed_upkeep.prune, NOON + 1) == 2
     assert [each.identifier for each in desk.read(copies.issues_named, [FIRST, THIRD])] == [FIRST]
@@ -222,7 +222,7 @@ def test_a_restore_keeps_later_cancels_and_receipts(tmp_path):
     desk.take(message())
     write(data / "elms.db", backup := tmp_path / "old.db")
     desk.take(cancel())
-    desk.write(chores.put, Source.QXT433, chores.Task.RECEIPT, FIRST, "0", NOON)
+    desk.write(chores.put, Source.QXT433, chores.TaskKind.RECEIPT, FIRST, "0", NOON)
     desk.site.store.close()
     restoring.restore(data, backup, NOON, "test")
     with open_store(data) as store:
@@ -230,7 +230,7 @@ def test_a_restore_keeps_later_cancels_and_receipts(tmp_path):
         desk.publish(sent_at=NOON + 5)
         assert desk.take(update()) == "late"
         assert not desk.live
-        assert len(desk.read(chores.waiting, Source.QXT433, chores.Task.RECEIPT)) == 1
+        assert len(desk.read(chores.waiting, Source.QXT433, chores.TaskKind.RECEIPT)) == 1
 
 
 @pytest.mark.parametrize("tmp_first", [True, False])

@@ -87,7 +87,7 @@ async def test_a_receipt_outlasts_a_failing_sender_and_a_restart(tmp_path):
         async with running(process.serve(desk.site)):
             await eventually(lambda: sender.exchanges[FIRST].is_received)
             await eventually(
-                lambda: not desk.read(chores.waiting, Source.QXT433, chores.Task.RECEIPT)
+                lambda: not desk.read(chores.waiting, Source.QXT433, chores.TaskKind.RECEIPT)
             )
             await eventually(lambda: not desk.alarms)
 

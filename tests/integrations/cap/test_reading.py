@@ -10,7 +10,7 @@ import pytest
 
 from elms.config import Settings
 from elms.integrations.cap import file_import as cap
-from elms.integrations.cap.format.document import Unreadable, identifier_in, moment
+from elms.integrations.cap.format.document import UnreadableCap, identifier_in, moment
 from elms.model.alert import Level, Source, Status
 from elms.model.area import Area, Circle
 from elms.model.device import DeviceType
@@ -325,7 +325,7 @@ REFUSALS = {
 
 @pytest.mark.parametrize("cause", REFUSALS)
 def test_a_refusal_names_its_cause(cause):
-    with pytest.raises(Unreadable, match=cause):
+    with pytest.raises(UnreadableCap, match=cause):
         read(REFUSALS[cause]())
 
 

@@ -9,9 +9,9 @@ from elms.integrations.cap import job, process
 from elms.integrations.cap import outbox as chores
 from elms.integrations.cap.gbt34283 import folder
 from elms.integrations.cap.gbt34283.arrivals import Arrivals
-from elms.integrations.cap.gbt34283.disk import Disk
+from elms.integrations.cap.gbt34283.disk import FolderThread
 from elms.integrations.cap.gbt34283.format import read_notice
-from elms.integrations.cap.gbt34283.report_files import Papers
+from elms.integrations.cap.gbt34283.report_files import ReportFiles
 from elms.integrations.cap.qxt433.client import Client
 from elms.model.alert import Source
 from elms.model.role import Role
@@ -52,13 +52,15 @@ async def test_a_fetch_is_given_up_after_a_day_of_trying_and_not_for_a_jump_of_t
 ):
     answering(monkeypatch, answers := {"/alerts": b""})
     desk = Desk(site_in(tmp_path, POLL))
-    desk.write(chores.put, Source.QXT433, chores.Task.FETCH, FIRST, "", NOON - 50 * 365 * DAY)
+    desk.write(chores.put, Source.QXT433, chores.TaskKind.FETCH, FIRST, "", NOON - 50 * 365 * DAY)
     async with running(process.serve(desk.site)):
         await asyncio.sleep(10)
         answers["/alert"] = message().xml()
         await eventually(lambda: desk.live)
         monkeypatch.setattr("elms.integrations.cap.qxt433.route.GIVE_UP_AFTER", 20)
-        await eventually(lambda: not desk.read(chores.waiting, Source.QXT433, chores.Task.RECEIPT))
+        await eventually(
+            lambda: not desk.read(chores.waiting, Source.QXT433, chores.TaskKind.RECEIPT)
+        )
 
 
 async def test_a_file_that_cannot_be_read_just_now_is_tried_again(tmp_path, monkeypatch):
@@ -96,16 +98,16 @@ async def test_a_resource_file_that_waits_over_a_restart_is_not_replaced_by_the_
     desk, screen = Desk(site_in(tmp_path, Folder(tmp_path).settings)), a_device(1)
     for changed in [screen, a_device(2)], [replace(screen, address="新址")]:
         desk.write(devices.save, changed)
-        async with running(Papers(desk.site, desk.site.settings.gbt34283).run()):
+        async with running(ReportFiles(desk.site, desk.site.settings.gbt34283).run()):
             await asyncio.sleep(2)
-    assert len(desk.read(chores.waiting, Source.GBT34283, chores.Task.RESOURCE)) == 2
+    assert len(desk.read(chores.waiting, Source.GBT34283, chores.TaskKind.RESOURCE)) == 2
 
 
 async def test_one_bad_name_from_the_library_loses_no_warning_beside_it(tmp_path):
     centre = Folder(tmp_path)
     desk = Desk(site_in(tmp_path, centre.settings))
     arrivals = Arrivals(
-        desk.site, Papers(desk.site, desk.site.settings.gbt34283), Disk(centre.path)
+        desk.site, ReportFiles(desk.site, desk.site.settings.gbt34283), FolderThread(centre.path)
     )
     (outside := tmp_path / "outside.xml").write_bytes(message(THIRD).xml())
     for identifier, other in (FIRST, centre.inbox / "missing.xml"), (SECOND, outside):
@@ -113,7 +115,7 @@ async def test_one_bad_name_from_the_library_loses_no_warning_beside_it(tmp_path
         await arrivals.take(read_notice(f"0 1111 {other},inbox/{identifier}.xml {identifier}"))
     assert [each.id for each in desk.live] == [FIRST, SECOND]
     assert (outside.exists(), list(centre.inbox.iterdir())) == (True, [])
-    assert desk.read(chores.waiting, Source.GBT34283, chores.Task.REPORT) == []
+    assert desk.read(chores.waiting, Source.GBT34283, chores.TaskKind.REPORT) == []
 
 
 async def test_the_alarm_of_a_part_that_is_slow_to_fail_stays_until_it_is_well(tmp_path):

@@ -2,13 +2,13 @@
 
 import pytest
 
-from elms.integrations.cap.intake import Intake
+from elms.integrations.cap.intake import CapIntake
 from elms.model.alert import Source
 from tests.integrations.cap.rig import FIRST, SECOND, THIRD, message
 
 
 async def alarm_after(desk, data):
-    await Intake(desk.site, Source.GBT34283).receive(data, lambda _db, _verdict: None)
+    await CapIntake(desk.site, Source.GBT34283).receive(data, lambda _db, _verdict: None)
     return desk.alarms.get("gbt34283-refused")
 
 

@@ -5,8 +5,8 @@ import asyncio
 from lxml import etree
 
 from elms.integrations.cap import outbox as chores
-from elms.integrations.cap.gbt34283.report_files import Papers
-from elms.integrations.cap.intake import Intake
+from elms.integrations.cap.gbt34283.report_files import ReportFiles
+from elms.integrations.cap.intake import CapIntake
 from elms.model.alert import Control, Source
 from elms.model.device import DeviceType
 from elms.operations import actions, progress
@@ -24,7 +24,7 @@ def counts(county):
 
 def files(desk):
     found = []
-    for chore_id in desk.read(chores.waiting, Source.GBT34283, chores.Task.REPORT):
+    for chore_id in desk.read(chores.waiting, Source.GBT34283, chores.TaskKind.REPORT):
         root = etree.fromstring(desk.read(chores.get, chore_id).body.encode())
         desk.write(chores.strike_off, chore_id)
         statuses = [each.findtext("ClientStatus") for each in root.iterfind("Detail/Client")]
@@ -37,7 +37,7 @@ async def test_a_second_route_is_reported_on_and_plays_only_where_the_first_did_
     desk = Desk(county.site)
     both, tmp_only, dead = (county.add(areas=(f"42092210{n}",)) for n in (0, 1, 0))
     dead.faults.silent = True
-    papers = Papers(county.site, county.site.settings.gbt34283)
+    papers = ReportFiles(county.site, county.site.settings.gbt34283)
     async with county.running("reporter"), running(papers.run()):
         desk.take(message(geocode="420922100000", text="国突"), Source.GBT34283)
         await asyncio.sleep(70)
@@ -67,7 +67,7 @@ async def test_a_copy_that_comes_after_the_cancel_is_reported_as_played_nowhere(
 async def test_each_place_gets_its_own_block_and_the_message_gets_one_report(tmp_path):
     county = County(tmp_path, GBT)
     desk, screens = Desk(county.site), [county.add(areas=(f"42092210{n}",)) for n in range(3)]
-    papers = Papers(county.site, county.site.settings.gbt34283)
+    papers = ReportFiles(county.site, county.site.settings.gbt34283)
     async with county.running("reporter"), running(papers.run()):
         desk.take(oasis(info("甲", "420922100") + info("乙", "420922101")), Source.GBT34283)
         await asyncio.sleep(20)
@@ -93,8 +93,8 @@ async def test_status_reports_and_commands_go_by_tmps_own_id(tmp_path):
 async def test_a_repeat_is_reported_again_so_that_a_refused_copy_is_not_the_last_word(tmp_path):
     county = County(tmp_path, GBT)
     desk, screen = Desk(county.site), county.add()
-    papers = Papers(county.site, county.site.settings.gbt34283)
-    intake, whole = Intake(county.site, Source.GBT34283), message().xml()
+    papers = ReportFiles(county.site, county.site.settings.gbt34283)
+    intake, whole = CapIntake(county.site, Source.GBT34283), message().xml()
     played, refused = ("1", "1", "0", "0"), ("0", "0", "0", "")
     async with county.running("reporter"), running(papers.run()):
         for data, report in (whole, played), (whole[:-30], refused), (whole, played):

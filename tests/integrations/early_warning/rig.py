@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from elms.integrations.early_warning.intake import Intake
+from elms.integrations.early_warning.intake import EarlyWarningIntake
 from elms.sim.quake.messages import Event, encoded, south_of
 from tests.support.county import County
 
@@ -24,7 +24,7 @@ class ShakenCounty(County):
         return self.send(replace(event, **changes).report(serial))
 
     def send(self, message, drill=False):
-        intake = Intake(self.site.settings, "test")
+        intake = EarlyWarningIntake(self.site.settings, "test")
         return self.write(intake.take, intake.read(encoded(message)), drill, self.clock())
 
     def watch(self, emulated):

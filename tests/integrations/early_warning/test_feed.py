@@ -10,7 +10,7 @@ import pytest
 
 from elms.integrations.early_warning import process
 from elms.integrations.early_warning import queries as early_warnings
-from elms.integrations.early_warning.model import Letter
+from elms.integrations.early_warning.model import OutgoingMessage
 from elms.sim.certificates import make_certificates
 from elms.sim.quake.messages import Event, encoded, south_of
 from elms.sim.quake.registry import DRILL_TOPIC, LICENCE, TOPIC, Registry
@@ -132,7 +132,9 @@ async def test_a_reply_that_the_broker_hangs_up_on_does_not_keep_us_from_warning
     feed.broker.__enter__().collect(REPLIES)
     async with feed.running():
         for text in "x" * 3000, "9900":
-            await feed.site.store.write(early_warnings.post, Letter({"1": text}, "2"), time.time())
+            await feed.site.store.write(
+                early_warnings.post, OutgoingMessage({"1": text}, "2"), time.time()
+            )
         assert [each["1"] for each in await feed.replies(1)] == ["9900"]
         await feed.warns("1")
         assert REPLIES in feed.alarms()["quake-reply"]
@@ -145,7 +147,7 @@ async def test_it_reconnects_with_what_it_kept_and_sends_what_waited(feed, eithe
     async with feed.running():
         feed.broker.__exit__()
         await eventually(lambda: "quake-down" in feed.alarms())
-        letter = Letter({"1": "9900"}, sender_key="2")
+        letter = OutgoingMessage({"1": "9900"}, sender_key="2")
         await feed.site.store.write(early_warnings.post, letter, time.time())
         # No turn of the loop between these, so that the collector is there first.
         feed.broker.__enter__().collect(REPLIES)

@@ -12,7 +12,7 @@ from elms.model.alert import AlertKey
 from elms.model.countdown import HEADING, SPOKEN_ADVICE, Countdown, call_of
 from elms.model.playlist import Item
 from elms.model.shaking import IMMINENT, Shaking
-from elms.playout.countdown_audio import Siren
+from elms.playout.countdown_audio import CountdownAudio
 from elms.playout.phrases import phrases
 from tests.integrations.early_warning.rig import ShakenCounty, north_by
 from tests.support.bench import local_url, wired
@@ -181,7 +181,7 @@ async def test_real_streams_keep_the_beat_though_their_drivers_read_ahead(tmp_pa
     async def check(name, scheme, **options):
         async with wired(name, local_url(scheme, tmp_path), **options) as (driver, horn, _wire):
             countdown = Countdown(item, Shaking(30, 5, time.time() + 8.5))
-            await Siren(driver, lambda: countdown, time.time, 0).sound()
+            await CountdownAudio(driver, lambda: countdown, time.time, 0).sound()
         # A stream is paced, so a place in the recording is a time since the start.
         sound = np.concatenate([*horn.recordings, horn.page]).astype(np.float32)
         assert start_of(said[SPOKEN_ADVICE], sound, horn.rate) is not None

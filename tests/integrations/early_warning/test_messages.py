@@ -7,8 +7,8 @@ import pytest
 
 from elms.integrations.early_warning.db42t2360 import messages
 from elms.integrations.early_warning.db42t2360.registering import read_account, read_grant
-from elms.integrations.early_warning.db42t2360.values import Unreadable
-from elms.integrations.early_warning.model import Account, Cancel, Grant, Series
+from elms.integrations.early_warning.db42t2360.values import UnreadableMessage
+from elms.integrations.early_warning.model import EarlyWarningCancel, Grant, RegistryAccount, Series
 from elms.model.alert import Level
 from elms.model.countdown import call_of, level_of
 from elms.model.shaking import Estimate, Shaking
@@ -119,7 +119,7 @@ def test_the_keys_are_a_setting():
     ],
 )
 def test_a_bad_report_is_refused_with_its_key(changes, cause):
-    with pytest.raises(Unreadable, match=cause):
+    with pytest.raises(UnreadableMessage, match=cause):
         read(**changes)
 
 
@@ -131,7 +131,7 @@ def test_the_replies_of_tables_b6_and_b8():
     body = {"10": "yellow", "11": {"Relay": "yes", "Packs": 4}, "12": 4.9, "13": 50, "14": 11}
     assert json.loads(messages.packed(letter, "EL1", NOON + 5.25)) == head | {"2": "0101"} | body
     cancel = read(_2="0199", _8="HBEW01")
-    assert isinstance(cancel, Cancel)
+    assert isinstance(cancel, EarlyWarningCancel)
     sent = messages.packed(messages.cancel_reply(cancel, False, NOON + 5), "EL1", NOON + 5.25)
     assert json.loads(sent) == head | {"2": "0199", "10": {"Delay": "no"}}
 
@@ -139,11 +139,11 @@ def test_the_replies_of_tables_b6_and_b8():
 def test_the_registry_is_understood_however_it_wraps_its_answer():
     account = b'{"clientId": 7, "uname": "a", "pwd": " b"}'
     for answer in account, b'{"Result": %s}' % account, b'{"code": 0, "result": [%s]}' % account:
-        assert read_account(answer) == Account("7", "a", " b")
+        assert read_account(answer) == RegistryAccount("7", "a", " b")
     assert " b" not in repr(read_account(account))
     grant = b'{"Result": {"mqttHost": "SSL://eew.example:8883", "topic": ["a", "b/#"]}}'
     assert read_grant(grant) == Grant("eew.example", 8883, ("a", "b/#"), "ssl")
-    with pytest.raises(Unreadable, match="许可已过期"):
+    with pytest.raises(UnreadableMessage, match="许可已过期"):
         read_account('{"Result": null, "msg": "许可已过期"}'.encode())
-    with pytest.raises(Unreadable, match="port"):
+    with pytest.raises(UnreadableMessage, match="port"):
         read_grant(b'{"Result": {"mqttHost": "eew.example", "port": 0, "topic": "a"}}')

@@ -16,7 +16,7 @@ from drivers.emulators.sms_modem import SmsModem
 from elms.integrations.quick_reports import queries as quick_reports
 from elms.integrations.sms import queries as sms
 from elms.integrations.sms.model import Contact
-from elms.sim.county import County, Spot
+from elms.sim.county import County, DevicePlace
 from elms.store import alarms, alerts, contacts
 from tests.integrations.quick_reports.test_broker import read, reading
 from tests.support.activemq import PASSWORD, USER, ActiveMQ
@@ -50,7 +50,7 @@ async def test_reports_go_from_activemq_to_screens_phones_and_buses(tmp_path):
     with ActiveMQ(tmp_path / "activemq") as broker, bus() as national, bus() as regional:
         async with County(tmp_path) as county, wire_for(f"serial://{tmp_path}/m", [modem]) as wire:
             await _it_is_read_without_tls_too(tmp_path / "plain", broker)
-            (screen,) = await county.add("serial", Spot("onbon-bx"))
+            (screen,) = await county.add("serial", DevicePlace("onbon-bx"))
             settings = SETTINGS.format(link=wire.url, port=broker.tls_port, user=USER)
             await county.start(settings + bus_settings(tmp_path, national, regional))
             with county.site.store.writing() as db:

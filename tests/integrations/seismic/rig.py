@@ -3,8 +3,8 @@
 import numpy as np
 
 from elms.config.seismic import Parameters
-from elms.integrations.seismic.detector import Detector, Turn
-from elms.integrations.seismic.samples import SECOND, Run
+from elms.integrations.seismic.detector import Detector, EventPhase
+from elms.integrations.seismic.samples import SECOND, SampleRun
 from tests.support.site import NOON
 
 GRAVITY = np.array([3.0, -7.0, 980.665])
@@ -32,7 +32,7 @@ def news_of(*runs, **parameters):
 
 
 def tremors(*runs, **parameters):
-    return [news.tremor for news in news_of(*runs, **parameters) if news.turn is Turn.ENDED]
+    return [news.tremor for news in news_of(*runs, **parameters) if news.turn is EventPhase.ENDED]
 
 
 def cut(run, sizes):
@@ -44,5 +44,5 @@ def cut(run, sizes):
 def channel_runs(ground, start=START, rate=100, each=50):
     """In counts, as a sensor would send them."""
     counts = np.round(ground * 1000).astype(np.int32)
-    whole = [Run(start, rate, it, name) for it, name in zip(counts.T, NAMES, strict=True)]
+    whole = [SampleRun(start, rate, it, name) for it, name in zip(counts.T, NAMES, strict=True)]
     return [run.part(at, at + each) for at in range(0, len(ground), each) for run in whole]

@@ -13,17 +13,17 @@ import pytest
 
 from elms.integrations.early_warning import queries as early_warnings
 from elms.integrations.early_warning.db42t2360.values import written
-from elms.integrations.early_warning.model import Account, Enrolment
+from elms.integrations.early_warning.model import Enrolment, RegistryAccount
 from elms.integrations.seismic import actions as seismic
 from elms.integrations.seismic import process
 from elms.integrations.seismic.archive import Archive
 from elms.integrations.seismic.files import SeismicFiles
 from elms.integrations.seismic.model import Peaks, Recall, Tremor
 from elms.integrations.seismic.samples import SECOND
-from elms.integrations.seismic.watch import Watch
+from elms.integrations.seismic.watch import RecordSorter
 from elms.model.device import Switch
 from elms.operations import relays
-from elms.sim.county import County, Spot, free_port
+from elms.sim.county import County, DevicePlace, free_port
 from elms.sim.quake.centre import centre
 from elms.sim.sensor import STATION, Sensor, sine
 from elms.store import StoreError, alarms, alerts, latches
@@ -56,8 +56,8 @@ async def until_settled(site, seconds=3):
 async def test_9_10_through_the_gateway_with_its_messages_files_and_stream(tmp_path):
     ftp, port = ftp_settings(tmp_path / "ftp"), free_port()
     async with County(tmp_path) as county, centre() as hub, Sensor(200) as sensor:
-        (board,) = await county.add("serial", Spot("modbus-relay"))
-        (screen,) = await county.add("tcp", Spot("modbus-led"))
+        (board,) = await county.add("serial", DevicePlace("modbus-relay"))
+        (screen,) = await county.add("tcp", DevicePlace("modbus-led"))
         await county.start(
             f'{hub.registry.settings(tmp_path)}\n[speech]\nvoices = ["espeak"]\n'
             f'{sensor.settings}{RELAY}devices = "{screen.device.id}"\nsilent_seconds = 4\n'
@@ -161,7 +161,7 @@ async def test_only_a_cancel_for_us_that_follows_the_alarm_opens_the_relay(
 ):
     site, tremor = site_in(tmp_path, SETTINGS + RELAY), Tremor(NOON, "", Peaks(50), NOON)
     with site.store, site.store.writing() as db:
-        early_warnings.ENROLMENT.put(db, Enrolment("", Account("us", "", "")))
+        early_warnings.ENROLMENT.put(db, Enrolment("", RegistryAccount("us", "", "")))
         latches.close(db, [Switch("0201000001", 1)], "eew-1", NOON, "test")
         seismic.raise_alarm(db, site.settings, tremor, NOON, NOON)
         for target, sent_at, answer in [
@@ -185,7 +185,7 @@ async def test_a_store_full_of_alerts_does_not_keep_the_alarm_silent(tmp_path, m
 
 async def test_a_clock_that_is_set_back_does_not_hide_a_silent_sensor(tmp_path):
     settings = site_in(tmp_path, SETTINGS).settings
-    watch = Watch(settings.seismic, seismic.in_the_file(settings), print, NOON)
+    watch = RecordSorter(settings.seismic, seismic.in_the_file(settings), print, NOON)
     assert watch.silent(NOON + 20) == watch.silent(NOON - 3600) == NAMES
 
 

@@ -7,9 +7,9 @@ from elms.config.seismic import Parameters
 from elms.integrations.seismic import actions as seismic
 from elms.integrations.seismic.archive import Archive
 from elms.integrations.seismic.files import SeismicFiles, dumped
-from elms.integrations.seismic.model import Header, Live, Peaks, Tremor
+from elms.integrations.seismic.model import Header, Peaks, SensorState, Tremor
 from elms.integrations.seismic.plots import plot_of
-from elms.integrations.seismic.samples import SECOND, Run
+from elms.integrations.seismic.samples import SECOND, SampleRun
 from tests.console.rig import HOSTILE, Stage
 from tests.integrations.seismic.rig import SETTINGS, START, STATION, channel_runs, shaken
 from tests.support.site import NOON
@@ -26,12 +26,12 @@ def stage(tmp_path, quick_hashes):
 
 
 def test_the_live_trace_is_drawn_only_while_it_is_live(stage):
-    plot = plot_of([Run(0, 100, shaken(42))], Parameters(gain=1), 0, 60 * SECOND)
+    plot = plot_of([SampleRun(0, 100, shaken(42))], Parameters(gain=1), 0, 60 * SECOND)
     viewer = stage.client("wang")
-    stage.files.live_path.write_bytes(dumped(Live(time.time(), 100, plot=plot)))
+    stage.files.live_path.write_bytes(dumped(SensorState(time.time(), 100, plot=plot)))
     page = viewer.get("/seismic")
     assert "±50 gal" in page.text and "V-0.84" in page.html and "style=" not in page.html
-    stage.files.live_path.write_bytes(dumped(Live(time.time() - 9, 100, plot=plot)))
+    stage.files.live_path.write_bytes(dumped(SensorState(time.time() - 9, 100, plot=plot)))
     page = viewer.get("/seismic")
     assert "not running" in page.text and "<path" not in page.html
 

@@ -8,11 +8,11 @@ import pytest
 from elms.config.seismic import Parameters
 from elms.integrations.seismic import miniseed
 from elms.integrations.seismic.archive import Archive
-from elms.integrations.seismic.detector import Turn
+from elms.integrations.seismic.detector import EventPhase
 from elms.integrations.seismic.files import SeismicFiles
 from elms.integrations.seismic.model import Header, Peaks, Tremor
-from elms.integrations.seismic.samples import SECOND, Run
-from elms.integrations.seismic.watch import Watch
+from elms.integrations.seismic.samples import SECOND, SampleRun
+from elms.integrations.seismic.watch import RecordSorter
 from elms.model.times import DAY
 from tests.integrations.seismic.rig import (
     NAMES,
@@ -73,7 +73,9 @@ def test_obspy_reads_the_records_and_an_event_sample_for_sample(archive, files):
 @pytest.mark.parametrize("kind", ["int32", "float32", "float64"])
 def test_no_sample_is_rounded(tmp_path, kind):
     samples = np.array([2**31 - 1, -(2**31), 0.1, 7] * 200).astype(kind)
-    (path := tmp_path / "a").write_bytes(miniseed.packed([Run(START, 200, samples, NAMES[0])]))
+    (path := tmp_path / "a").write_bytes(
+        miniseed.packed([SampleRun(START, 200, samples, NAMES[0])])
+    )
     assert np.array_equal(obspy.read(path)[0].data, samples)
 
 
@@ -106,7 +108,7 @@ def test_a_month_and_a_year_are_kept_and_a_wrong_clock_wipes_nothing(archive, fi
 
 def watched(settings, arrivals):
     told = []
-    watch = Watch(settings, PARAMETERS, lambda *it: told.append(it), NOON)
+    watch = RecordSorter(settings, PARAMETERS, lambda *it: told.append(it), NOON)
     for run, now in arrivals:
         watch.feed(run, now)
         watch.tick(now)
@@ -114,7 +116,9 @@ def watched(settings, arrivals):
 
 
 def alarms_in(told):
-    return [(round(it.at - NOON), header.is_late) for it, header in told if it.turn is Turn.ALARM]
+    return [
+        (round(it.at - NOON), header.is_late) for it, header in told if it.turn is EventPhase.ALARM
+    ]
 
 
 def test_a_backlog_between_live_records_neither_alarms_nor_blinds(settings):

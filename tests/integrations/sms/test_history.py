@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 from elms.integrations.sms import queries as sms
-from elms.integrations.sms.model import Kind, Part, Priority, State, Wording
+from elms.integrations.sms.model import Kind, Part, Priority, State, TextContent
 from elms.store import Store
 from tests.store.rig import writing
 from tests.support.phones import PHONE
@@ -33,7 +33,7 @@ def steps_of(data, query, arguments):
     ],
 )
 def test_what_is_asked_again_and_again_does_not_grow_with_history(tmp_path, query, arguments):
-    steps, wording = [], Wording("雨", Priority.RED, LAST_MONTH)
+    steps, wording = [], TextContent("雨", Priority.RED, LAST_MONTH)
     for _round in range(2):
         with writing(tmp_path) as db:
             for state in [State.DELIVERED, State.FAILED, State.QUEUED] * 5:

@@ -16,8 +16,8 @@ MOST_FILES = 8
 _AUDIO_NAME = re.compile(r"\.(?:mp3|wav|ogg|oga|opus|flac|aiff?)(?:\?.*)?$", re.IGNORECASE)
 
 
-class Unfit(Exception):
-    """The warning is to be spoken from its text."""
+class UnusableAttachment(Exception):
+    """An attachment cannot be used, so the warning is spoken from its text."""
 
 
 def audio_of(
@@ -26,13 +26,13 @@ def audio_of(
     """In order, with the content of each that does not have to be fetched."""
     sounds = list(filter(_is_audio, resources))
     if len(sounds) > MOST_FILES:
-        raise Unfit(_("it has more than {most} audio files").format(most=MOST_FILES))
+        raise UnusableAttachment(_("it has more than {most} audio files").format(most=MOST_FILES))
     found: dict[Attachment, bytes | None] = {}
     for sound in sounds:
         try:
             found.update([_checked(sound, enclosures, largest)])
-        except Unfit as error:
-            raise Unfit(f"{sound.name[:100]}: {error}") from None
+        except UnusableAttachment as error:
+            raise UnusableAttachment(f"{sound.name[:100]}: {error}") from None
     return found
 
 
@@ -49,16 +49,16 @@ def _checked(
     content = _decoded(sound.base64) if sound.base64 else enclosures(sound.name)
     if content is None:
         if not re.match("https?://", sound.uri, re.IGNORECASE):
-            raise Unfit(_("it did not come with the message"))
+            raise UnusableAttachment(_("it did not come with the message"))
         return Attachment(sound.uri, stated), None
     if len(content) > largest:
-        raise Unfit(_("it is larger than [alert_file] max_mb"))
+        raise UnusableAttachment(_("it is larger than [alert_file] max_mb"))
     actual = hashlib.sha1(content, usedforsecurity=False).hexdigest()
     if stated and stated != actual:
-        raise Unfit(_("its SHA-1 does not match"))
+        raise UnusableAttachment(_("its SHA-1 does not match"))
     # The standards' own examples give sizes as 84k and 0.23096, which prove nothing.
     if not stated and re.fullmatch("[0-9]{1,12}", sound.size) and int(sound.size) != len(content):
-        raise Unfit(_("its size does not match"))
+        raise UnusableAttachment(_("its size does not match"))
     return Attachment("", actual), content
 
 
@@ -66,7 +66,7 @@ def _decoded(text: str) -> bytes:
     try:
         return base64.b64decode("".join(text.split()), validate=True)
     except ValueError:
-        raise Unfit(_("its content is not Base64")) from None
+        raise UnusableAttachment(_("its content is not Base64")) from None
 
 
 def _sha1(digest: str) -> str:
@@ -75,5 +75,5 @@ def _sha1(digest: str) -> str:
     if re.fullmatch("[0-9A-Za-z+/]{27}=", digest):
         return base64.b64decode(digest).hex()
     if not re.fullmatch("(?:[0-9A-Fa-f]{40})?", digest):
-        raise Unfit(_("its digest is not a SHA-1"))
+        raise UnusableAttachment(_("its digest is not a SHA-1"))
     return digest.lower()

@@ -6,12 +6,12 @@ from dataclasses import dataclass, field, replace
 from gettext import gettext as _
 
 from elms.formats.qxt625.reading import MOST_POLYGON_POINTS
-from elms.integrations.cap.format.attachments import Enclosures, Unfit, audio_of
-from elms.integrations.cap.format.document import Unreadable
+from elms.integrations.cap.format.attachments import Enclosures, UnusableAttachment, audio_of
+from elms.integrations.cap.format.document import UnreadableCap
 from elms.integrations.cap.format.message import SYSTEM, Info, Message
 from elms.model.alert import Alert, Level, Source, Status
 from elms.model.area import Area, prefix_of, union_of
-from elms.model.cap_message import Bulletin, Kind, Wording, end_of, is_national, widened
+from elms.model.cap_message import CapMessage, Kind, Wording, end_of, is_national, widened
 from elms.model.device import DeviceType
 
 # The first that has a text gives it.
@@ -31,7 +31,7 @@ class Policy:
 
 @dataclass
 class Reading:
-    bulletin: Bulletin
+    bulletin: CapMessage
     # By their SHA-1.
     audio: dict[str, bytes] = field(default_factory=dict)
     # What was left out, without stopping the warning.
@@ -44,7 +44,7 @@ class Reading:
 
 def interpret(message: Message, route: Source, policy: Policy, enclosures: Enclosures) -> Reading:
     is_inert = message.status in (SYSTEM, Status.DRAFT) or message.kind in (Kind.ACK, Kind.ERROR)
-    bulletin = Bulletin(
+    bulletin = CapMessage(
         identifier=message.identifier,
         issuer="" if message.is_national or is_national(message.identifier) else message.sender,
         route=route,
@@ -64,7 +64,7 @@ def interpret(message: Message, route: Source, policy: Policy, enclosures: Enclo
     return _Interpreter(message, Reading(bulletin), policy, enclosures).run()
 
 
-def _withheld(bulletin: Bulletin, reason: str) -> Reading:
+def _withheld(bulletin: CapMessage, reason: str) -> Reading:
     return Reading(replace(bulletin, withheld=reason))
 
 
@@ -78,7 +78,7 @@ class _Interpreter:
     def run(self) -> Reading:
         message, reading = self.message, self.reading
         if not message.infos:
-            raise Unreadable(_("<{name}> is missing").format(name="info"))
+            raise UnreadableCap(_("<{name}> is missing").format(name="info"))
         wordings = _distinct([self._wording(info) for info in _chosen(message.infos)])
         reading.remarks += message.faults[:_MOST_FAULTS]
         reading.slips = message.slips
@@ -102,7 +102,7 @@ class _Interpreter:
         if any(each.is_playable for each in wordings):
             return ""
         if message.faults:
-            raise Unreadable(message.faults[0])
+            raise UnreadableCap(message.faults[0])
         return _("it has no Chinese area code, polygon or circle")
 
     def _listed_types(self) -> tuple[DeviceType, ...]:
@@ -145,12 +145,12 @@ class _Interpreter:
         for text in *own, info.description, info.headline, info.event_name:
             if any(map(str.isalnum, text)):
                 return text
-        raise Unreadable(_("it has no text: <description> and <headline> are empty"))
+        raise UnreadableCap(_("it has no text: <description> and <headline> are empty"))
 
     def _audio(self, info: Info) -> tuple[str, ...]:
         try:
             sounds = audio_of(info.resources, self.enclosures, self.policy.largest_attachment)
-        except Unfit as error:
+        except UnusableAttachment as error:
             self.reading.remarks.append(_("its audio is not used: {reason}").format(reason=error))
             return ()
         self.reading.audio |= {it.sha1: data for it, data in sounds.items() if data is not None}
@@ -201,7 +201,7 @@ def _distinct(wordings: Sequence[Wording]) -> list[Wording]:
         everywhere = union_of(each.alert.area for each in placed)
         size = len(everywhere.codes) + len(everywhere.circles) + sum(map(len, everywhere.polygons))
         if size * (len(wordings) - len(placed)) > MOST_POLYGON_POINTS:
-            raise Unreadable(_("too many blocks without an area share so large a one"))
+            raise UnreadableCap(_("too many blocks without an area share so large a one"))
         wordings = [_within(each, everywhere) for each in wordings]
     alike: dict[tuple[str, str], list[Wording]] = defaultdict(list)
     for each in wordings:

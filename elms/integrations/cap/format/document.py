@@ -32,13 +32,13 @@ _PROSE = (
 )
 
 
-class Unreadable(ElmsError):
-    """The message is refused whole."""
+class UnreadableCap(ElmsError):
+    """A CAP message cannot be read, and is refused whole."""
 
 
 def text_of(data: bytes) -> str:
     if len(data) > LARGEST:
-        raise Unreadable(_("it is larger than {most} MiB").format(most=LARGEST // 2**20))
+        raise UnreadableCap(_("it is larger than {most} MiB").format(most=LARGEST // 2**20))
     declared = match[1].decode() if (match := _ENCODING.match(data)) else "UTF-8"
     try:
         name = codecs.lookup(declared).name
@@ -51,7 +51,7 @@ def text_of(data: bytes) -> str:
     except (UnicodeError, LookupError) as error:
         line = data.count(b"\n", 0, getattr(error, "start", 0)) + 1
         message = _("line {line} is not text in {encoding}, UTF-16 or GBK")
-        raise Unreadable(message.format(line=line, encoding=declared)) from None
+        raise UnreadableCap(message.format(line=line, encoding=declared)) from None
 
 
 def _is_utf8(data: bytes) -> bool:
@@ -81,10 +81,10 @@ class Node:
             slips = Slips()
             root = cls(markup.parse(_DECLARATION.sub("", text_of(data)), _PROSE, slips), slips)
         except xml.BadXml as error:
-            raise Unreadable(str(error)) from None
+            raise UnreadableCap(str(error)) from None
         if name and root.name.lower() != name:
             message = _("its root is <{found}>, not <{wanted}>")
-            raise Unreadable(message.format(found=root.name[:60], wanted=name))
+            raise UnreadableCap(message.format(found=root.name[:60], wanted=name))
         return root
 
     @property
@@ -93,7 +93,9 @@ class Node:
 
     def nodes(self, name: str, most: int) -> list["Node"]:
         if len(found := self._children[name.lower()]) > most:
-            raise Unreadable(_("it has more than {most} of <{name}>").format(most=most, name=name))
+            raise UnreadableCap(
+                _("it has more than {most} of <{name}>").format(most=most, name=name)
+            )
         return [Node(each, self.slips) for each in found]
 
     def texts(self, name: str) -> list[str]:
@@ -107,14 +109,14 @@ class Node:
             try:
                 values.append(convert(text))
             except ValueError as error:
-                raise Unreadable(f"<{name}> {text[:60]!r}: {error}") from None
+                raise UnreadableCap(f"<{name}> {text[:60]!r}: {error}") from None
             if values[-1] != values[0]:
-                raise Unreadable(_("<{name}> is there twice, and differs").format(name=name))
+                raise UnreadableCap(_("<{name}> is there twice, and differs").format(name=name))
         return values[0] if values else None
 
     def required(self, name: str, convert: Callable[[str], T]) -> T:
         if (value := self.optional(name, convert)) is None:
-            raise Unreadable(_("<{name}> is missing").format(name=name))
+            raise UnreadableCap(_("<{name}> is missing").format(name=name))
         return value
 
     def usable(self, name: str, convert: Callable[[str], T]) -> list[T]:
@@ -145,7 +147,7 @@ class Node:
 def _within_limit(name: str, text: str) -> str:
     if len(text) > LONGEST_TEXT:
         message = _("<{name}> is longer than {most} characters")
-        raise Unreadable(message.format(name=name, most=LONGEST_TEXT))
+        raise UnreadableCap(message.format(name=name, most=LONGEST_TEXT))
     return text
 
 

@@ -10,12 +10,12 @@ from elms.formats.moments import moment_in
 from elms.formats.slips import quoted
 from elms.integrations.cap.format.document import (
     Node,
-    Unreadable,
+    UnreadableCap,
     checked_identifier,
     moment,
     plain,
 )
-from elms.integrations.cap.format.places import Surveyor
+from elms.integrations.cap.format.places import AreaReader
 from elms.model.alert import Level
 from elms.model.area import Area
 from elms.model.cap_message import Kind, Reference
@@ -91,13 +91,13 @@ def read(data: bytes) -> Message:
     root = Node.root_of(data, "alert")
     times = [name for name in ("sendTime", "sent") if root.texts(name)]
     is_national = not root.namespace.startswith(_OASIS) and times != ["sent"]
-    surveyor = Surveyor(is_national)
+    surveyor = AreaReader(is_national)
     identifier = root.required("identifier", checked_identifier)
     kind = _kind(root)
     try:
         methods = _methods(root)
         infos = tuple(_info(each, is_national, surveyor) for each in root.nodes("info", MOST_INFOS))
-    except Unreadable:
+    except UnreadableCap:
         if kind is not Kind.CANCEL:
             raise
         methods, infos = {}, ()  # a warning must not play on for a fault in words that nobody needs
@@ -151,7 +151,7 @@ def _status(root: Node, infos: Sequence[Info]) -> str:
     try:
         return labels.status_of("status", given, title, text, root.slips)
     except ValueError as error:
-        raise Unreadable(f"<status> {quoted(', '.join(given))}: {error}") from None
+        raise UnreadableCap(f"<status> {quoted(', '.join(given))}: {error}") from None
 
 
 def _restriction(root: Node) -> str:
@@ -176,11 +176,11 @@ def _references(text: str) -> tuple[Reference, ...]:
         else:
             found += ((each, "") for each in re.split("[,;]", word) if each)
     if len(found) > MOST_REFERENCES:
-        raise Unreadable(_("it has more than {most} references").format(most=MOST_REFERENCES))
+        raise UnreadableCap(_("it has more than {most} references").format(most=MOST_REFERENCES))
     try:
         return tuple(dict.fromkeys(Reference(checked_identifier(it), who) for it, who in found))
     except ValueError as error:
-        raise Unreadable(f"<references>: {error}") from None
+        raise UnreadableCap(f"<references>: {error}") from None
 
 
 def _spaced(text: str) -> str:
@@ -196,7 +196,7 @@ def _methods(root: Node) -> dict[str, str]:
     return methods
 
 
-def _info(info: Node, is_national: bool, surveyor: Surveyor) -> Info:
+def _info(info: Node, is_national: bool, surveyor: AreaReader) -> Info:
     headline, description = info.words("headline"), info.words("description")
     return Info(
         language=plain(info.prose("language")).lower() or ("zh-cn" if is_national else ""),

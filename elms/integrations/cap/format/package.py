@@ -5,7 +5,7 @@ import zipfile
 import zlib
 from gettext import gettext as _
 
-from elms.integrations.cap.format.document import Unreadable, identifier_in
+from elms.integrations.cap.format.document import UnreadableCap, identifier_in
 
 LARGEST = 32 * 1024 * 1024
 MOST_MEMBERS = 100
@@ -25,11 +25,11 @@ def unpack(data: bytes) -> tuple[bytes, dict[str, bytes]]:
         *(zipfile.BadZipFile, zlib.error, NotImplementedError, RuntimeError),
         *(OSError, EOFError, ValueError, OverflowError),
     ) as error:
-        raise Unreadable(_("the archive is damaged: {reason}").format(reason=error)) from None
+        raise UnreadableCap(_("the archive is damaged: {reason}").format(reason=error)) from None
     messages = [name for name in members if name.lower().endswith((".xml", ".cap"))]
     if len(messages) != 1:
         message = _("the archive has {count} XML files, and must have one")
-        raise Unreadable(message.format(count=len(messages)))
+        raise UnreadableCap(message.format(count=len(messages)))
     return members.pop(messages[0]), members
 
 
@@ -41,13 +41,13 @@ def identifier_of(data: bytes) -> str:
     """Of a message or an archive, as far as it can be made out."""
     try:
         return identifier_in(message_in(data))
-    except Unreadable:
+    except UnreadableCap:
         return ""
 
 
 def _members(data: bytes) -> dict[str, bytes]:
     too_much = _("the archive has more than {files} files or {size} MiB")
-    refusal = Unreadable(too_much.format(files=MOST_MEMBERS, size=LARGEST // 2**20))
+    refusal = UnreadableCap(too_much.format(files=MOST_MEMBERS, size=LARGEST // 2**20))
     if len(data) > LARGEST or data.count(b"PK\x01\x02") > _MOST_HEADERS:
         raise refusal
     with zipfile.ZipFile(io.BytesIO(data)) as archive:

@@ -7,7 +7,7 @@ from gettext import gettext as _
 from typing import TypeVar
 
 from elms.formats.qxt625.reading import MOST_POLYGON_POINTS
-from elms.integrations.cap.format.document import Node, Unreadable, plain
+from elms.integrations.cap.format.document import Node, UnreadableCap, plain
 from elms.model.area import Area, Circle, Point, checked_code, union_of
 
 T = TypeVar("T")
@@ -25,7 +25,7 @@ _FOREIGN_SCHEME = re.compile(
 )
 
 
-class Surveyor:
+class AreaReader:
     """Reads the areas of one message, within the limits on a message."""
 
     def __init__(self, is_national: bool) -> None:
@@ -104,7 +104,7 @@ class Surveyor:
             (self._codes, MOST_CODES, _("it has more than {most} area codes")),
         ):
             if count > most:
-                raise Unreadable(message.format(most=most))
+                raise UnreadableCap(message.format(most=most))
 
 
 def _listed(text: str) -> list[str]:

@@ -10,11 +10,11 @@ from pathlib import Path
 
 from elms.integrations.cap.file_import import beside, read_plain_file
 from elms.integrations.cap.format import package
-from elms.integrations.cap.format.document import Node, Unreadable
-from elms.integrations.cap.gbt34283.disk import Disk, is_message, remove
+from elms.integrations.cap.format.document import Node, UnreadableCap
+from elms.integrations.cap.gbt34283.disk import FolderThread, is_message, remove
 from elms.integrations.cap.gbt34283.format import FINE, REQUEST, Notice
-from elms.integrations.cap.gbt34283.report_files import ROUTE, Papers
-from elms.integrations.cap.intake import Intake
+from elms.integrations.cap.gbt34283.report_files import ROUTE, ReportFiles
+from elms.integrations.cap.intake import CapIntake
 from elms.site import Site
 
 log = logging.getLogger(__name__)
@@ -32,8 +32,8 @@ class _Files:
 
 
 class Arrivals:
-    def __init__(self, site: Site, papers: Papers, disk: Disk) -> None:
-        self._intake, self._answer, self._disk = Intake(site, ROUTE), papers.answer, disk
+    def __init__(self, site: Site, papers: ReportFiles, disk: FolderThread) -> None:
+        self._intake, self._answer, self._disk = CapIntake(site, ROUTE), papers.answer, disk
         # Stored and removed before the library told of them, which it may yet do.
         self._untold: set[Path] = set()
 
@@ -68,7 +68,7 @@ def _warnings_in(folder: Path) -> list[Path]:
     """Whole ones alone: the folder also holds whatever else the library keeps there."""
     found = []
     for path in folder.resolve().rglob("*"):
-        with suppress(OSError, Unreadable):
+        with suppress(OSError, UnreadableCap):
             if is_message(path.name):
                 Node.root_of(package.message_in(read_plain_file(path) or b""), "alert")
                 found.append((path.stat().st_mtime_ns, path))

@@ -10,7 +10,9 @@ from elms.store.statements import in_batches, upsert
 
 
 @dataclass(frozen=True)
-class Filing:
+class DeviceRegistration:
+    """A device as it was last registered with the national platform."""
+
     device_id: str
     client_id: str
     set_up_at: float
@@ -18,14 +20,14 @@ class Filing:
     entry: str
 
 
-def every(db: Connection) -> dict[str, Filing]:
-    return {row.device_id: Filing(*row) for row in db.execute(select(filings))}
+def every(db: Connection) -> dict[str, DeviceRegistration]:
+    return {row.device_id: DeviceRegistration(*row) for row in db.execute(select(filings))}
 
 
-def save(db: Connection, changed: Collection[Filing]) -> None:
+def save(db: Connection, changed: Collection[DeviceRegistration]) -> None:
     upsert(db, filings, [vars(each) for each in changed])
 
 
-def remove(db: Connection, gone: Collection[Filing]) -> None:
+def remove(db: Connection, gone: Collection[DeviceRegistration]) -> None:
     for batch in in_batches(each.device_id for each in gone):
         db.execute(delete(filings).where(filings.c.device_id.in_(batch)))

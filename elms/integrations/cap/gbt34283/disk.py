@@ -11,7 +11,7 @@ from typing import TypeVar, TypeVarTuple
 
 from elms.errors import ElmsError
 from elms.integrations.cap.gbt34283.format import file_name
-from elms.integrations.cap.outbox import Chore, Task
+from elms.integrations.cap.outbox import OutboxTask, TaskKind
 
 T = TypeVar("T")
 Ts = TypeVarTuple("Ts")
@@ -19,8 +19,8 @@ Ts = TypeVarTuple("Ts")
 PATIENCE = 30.0
 
 
-class Disk:
-    """One thread of its own, so that a hang costs that thread and no other route's."""
+class FolderThread:
+    """Runs file operations on a thread of its own, so that a hang costs no other route."""
 
     def __init__(self, folder: Path) -> None:
         self.folder = folder.absolute()
@@ -45,7 +45,7 @@ def remove(paths: Iterable[Path]) -> None:
             path.unlink()
 
 
-def write_paper(outbox: Path, platform_code: str, task: Task, chore: Chore) -> Path:
+def write_paper(outbox: Path, platform_code: str, task: TaskKind, chore: OutboxTask) -> Path:
     """It has its name only once it is whole and on disk. A second attempt has the same name."""
     outbox.mkdir(parents=True, exist_ok=True)
     path = outbox / file_name(task, platform_code, chore.made_at)

@@ -13,11 +13,11 @@ from elms.config.feeds import Gbt34283Settings
 from elms.integrations.cap.backlog import Backlog
 from elms.integrations.cap.file_import import read_plain_file
 from elms.integrations.cap.format import package
-from elms.integrations.cap.format.document import Node, Unreadable
-from elms.integrations.cap.gbt34283.disk import Disk, is_message, write_paper
-from elms.integrations.cap.gbt34283.report_files import ROUTE, Papers
-from elms.integrations.cap.intake import Intake
-from elms.integrations.cap.outbox import Task
+from elms.integrations.cap.format.document import Node, UnreadableCap
+from elms.integrations.cap.gbt34283.disk import FolderThread, is_message, write_paper
+from elms.integrations.cap.gbt34283.report_files import ROUTE, ReportFiles
+from elms.integrations.cap.intake import CapIntake
+from elms.integrations.cap.outbox import TaskKind
 from elms.model.times import DAY
 from elms.site import Site
 
@@ -41,9 +41,9 @@ class _Sighting:
 
 
 class Inbox:
-    def __init__(self, site: Site, settings: Gbt34283Settings, papers: Papers) -> None:
-        self._site, self._papers, self._intake = site, papers, Intake(site, ROUTE)
-        self._disk = Disk(settings.folder / "inbox")
+    def __init__(self, site: Site, settings: Gbt34283Settings, papers: ReportFiles) -> None:
+        self._site, self._papers, self._intake = site, papers, CapIntake(site, ROUTE)
+        self._disk = FolderThread(settings.folder / "inbox")
         self._seen: dict[str, _Sighting] = {}
 
     async def run(self) -> None:
@@ -104,7 +104,7 @@ def is_whole(data: bytes) -> bool:
     """No part of an XML document or an archive reads as one, since each is closed by its end."""
     try:
         package.unpack(data) if package.is_package(data) else Node.root_of(data, None)
-    except Unreadable:
+    except UnreadableCap:
         return False
     return True
 
@@ -130,8 +130,11 @@ def _remove_unchanged(path: Path, mark: Mark) -> None:
         path.unlink()
 
 
-async def fill_outbox(site: Site, code: str, disk: Disk) -> None:
-    backlogs = [Backlog(site, ROUTE, task, 0) for task in (Task.RESOURCE, Task.REPORT, Task.STATUS)]
+async def fill_outbox(site: Site, code: str, disk: FolderThread) -> None:
+    backlogs = [
+        Backlog(site, ROUTE, task, 0)
+        for task in (TaskKind.RESOURCE, TaskKind.REPORT, TaskKind.STATUS)
+    ]
     while True:
         for backlog in backlogs:
             await backlog.refresh()
@@ -139,7 +142,7 @@ async def fill_outbox(site: Site, code: str, disk: Disk) -> None:
                 if chore := await backlog.get(chore_id):
                     await disk.do(write_paper, disk.folder, code, backlog.task, chore)
                     await backlog.done(chore_id)
-                if backlog.task is Task.STATUS:
+                if backlog.task is TaskKind.STATUS:
                     await disk.do(_remove_stale_status, disk.folder)
         await asyncio.sleep(2 * LOOK_EVERY)
 

@@ -17,7 +17,7 @@ _LONGEST_NOTE = 999
 
 
 class Flag(IntEnum):
-    """Table A.1, 3."""
+    """Whether a file adds, changes or removes (table A.1, 3)."""
 
     ADDED = 1
     CHANGED = 2
@@ -133,7 +133,7 @@ def _time(moment: float) -> str:
 
 
 class Topic(StrEnum):
-    """Table A.5."""
+    """What a file that goes through the library is about (table A.5)."""
 
     OUR_LOGIN = "1001"
     THEIR_LOGIN = "11"

@@ -11,15 +11,15 @@ from elms.config.feeds import Gbt34283Settings
 from elms.integrations.cap import outbox
 from elms.integrations.cap.gbt34283 import device_registrations
 from elms.integrations.cap.gbt34283 import format as gbt34283
-from elms.integrations.cap.gbt34283.device_registrations import Filing
+from elms.integrations.cap.gbt34283.device_registrations import DeviceRegistration
 from elms.integrations.cap.gbt34283.format import Client, ClientStatus, Flag
 from elms.integrations.cap.intake import Verdict
-from elms.integrations.cap.outbox import Task
+from elms.integrations.cap.outbox import TaskKind
 from elms.model.alert import Source
-from elms.model.cap_message import Copy
+from elms.model.cap_message import RouteCopy
 from elms.model.delivery import Health
 from elms.model.device import Device, DeviceStatus, DeviceType
-from elms.operations.results import Results
+from elms.operations.results import RouteResults
 from elms.site import Site
 from elms.store import alerts, devices, facts, health
 from elms.store.dedup import queries as copies
@@ -37,7 +37,9 @@ _TERMINALS = DeviceType.LED, DeviceType.SPEAKER
 Statuses = list[tuple[Client, ClientStatus]]
 
 
-class Papers:
+class ReportFiles:
+    """Makes the Resource, Report and Status files that are owed."""
+
     def __init__(self, site: Site, settings: Gbt34283Settings) -> None:
         self._site, self._settings = site, settings
         self._last_millisecond = 0
@@ -66,12 +68,12 @@ class Papers:
             body = gbt34283.report(
                 self._settings.code, verdict.identifier, [], (now, now), verdict.words
             )
-            self._queue(db, Task.REPORT, verdict.identifier, body)
+            self._queue(db, TaskKind.REPORT, verdict.identifier, body)
 
     def answer_status_request(self, db: Connection, request_id: str) -> None:
         self._queue_status(db, request_id, self._statuses(db)[0])
 
-    def _queue(self, db: Connection, task: Task, subject: str, body: str) -> None:
+    def _queue(self, db: Connection, task: TaskKind, subject: str, body: str) -> None:
         outbox.put(db, ROUTE, task, subject, body, self._next_moment())
 
     def _next_moment(self) -> float:
@@ -92,13 +94,15 @@ class Papers:
                     await store.write(self._file, flag, batch)
             self._fleet_version, self._health_version = fleet[0], None
 
-    def _changes(self, db: Connection, fleet: Iterable[Device]) -> dict[Flag, list[Filing]]:
+    def _changes(
+        self, db: Connection, fleet: Iterable[Device]
+    ) -> dict[Flag, list[DeviceRegistration]]:
         filed, now, wanted = device_registrations.every(db), self._site.clock(), {}
         for device in (each for each in fleet if each.type in _TERMINALS):
             client = self._client(device.id, device.type, device)
             set_up_at = filed[device.id].set_up_at if device.id in filed else now
             entry = gbt34283.resource_entry(client, device, set_up_at)
-            wanted[client.id] = Filing(device.id, client.id, set_up_at, entry)
+            wanted[client.id] = DeviceRegistration(device.id, client.id, set_up_at, entry)
         had = {each.client_id: each for each in filed.values()}
         return {
             Flag.REMOVED: [each for key, each in had.items() if key not in wanted],
@@ -106,7 +110,7 @@ class Papers:
             Flag.CHANGED: [each for key, each in wanted.items() if had.get(key, each) != each],
         }
 
-    def _file(self, db: Connection, flag: Flag, changes: list[Filing]) -> None:
+    def _file(self, db: Connection, flag: Flag, changes: list[DeviceRegistration]) -> None:
         (device_registrations.remove if flag is Flag.REMOVED else device_registrations.save)(
             db, changes
         )
@@ -115,13 +119,13 @@ class Papers:
             body = gbt34283.resource(flag, (each.entry for each in batch))
             # None replaces another: each is one step from the last.
             moment = self._next_moment()
-            outbox.put(db, ROUTE, Task.RESOURCE, f"{batch[0].client_id} {moment}", body, moment)
+            outbox.put(db, ROUTE, TaskKind.RESOURCE, f"{batch[0].client_id} {moment}", body, moment)
 
     def _report(self, db: Connection, issue: str) -> None:
         own = [copy for copy in copies.of_issue(db, issue) if copy.route is ROUTE]
         for copy in own:
             copies.mark_pending(db, copy, False)
-        results = Results(db, self._site.settings)
+        results = RouteResults(db, self._site.settings)
         own = sorted((it for it in own if it.wording.is_playable), key=lambda it: it.own_id)
         if not (own and all(map(results.is_ripe, own))):
             return
@@ -132,9 +136,9 @@ class Papers:
             period = min(record.received_at, now) if record else now, now
             identifier = copies.identifier_of(db, issue)
             body = gbt34283.report(self._settings.code, identifier, statuses, period)
-            self._queue(db, Task.REPORT, identifier, body)
+            self._queue(db, TaskKind.REPORT, identifier, body)
 
-    def _results(self, results: Results, parts: Iterable[Copy]) -> Statuses:
+    def _results(self, results: RouteResults, parts: Iterable[RouteCopy]) -> Statuses:
         """A device succeeds once it has confirmed every text that the message has for it."""
         kinds: dict[str, DeviceType] = {}
         failed: set[str] = set()
@@ -184,7 +188,7 @@ class Papers:
     def _queue_status(self, db: Connection, request_id: str, statuses: Statuses) -> None:
         now = self._site.clock()
         body = gbt34283.report(self._settings.code, None, statuses, (now, now))
-        self._queue(db, Task.STATUS, request_id, body)
+        self._queue(db, TaskKind.STATUS, request_id, body)
 
 
 def _failure(states: Mapping[str, Health], device_id: str) -> ClientStatus:

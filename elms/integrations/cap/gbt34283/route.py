@@ -4,9 +4,9 @@ from functools import partial
 
 from elms.config.feeds import Gbt34283Settings
 from elms.integrations.cap.gbt34283.arrivals import Arrivals
-from elms.integrations.cap.gbt34283.disk import Disk
+from elms.integrations.cap.gbt34283.disk import FolderThread
 from elms.integrations.cap.gbt34283.folder import Inbox, fill_outbox
-from elms.integrations.cap.gbt34283.report_files import ROUTE, Papers
+from elms.integrations.cap.gbt34283.report_files import ROUTE, ReportFiles
 from elms.integrations.cap.gbt34283.session import converse
 from elms.integrations.cap.intake import refusals_of
 from elms.integrations.cap.job import Job
@@ -14,16 +14,18 @@ from elms.site import Site
 
 
 def jobs_of(site: Site, settings: Gbt34283Settings) -> dict[str, Job]:
-    papers, folder = Papers(site, settings), settings.folder
+    papers, folder = ReportFiles(site, settings), settings.folder
     jobs: dict[str, Job] = {"gbt34283-reports": papers.run}
     jobs["gbt34283-refusals"] = refusals_of(site, ROUTE).run
     if settings.library:
-        disk = Disk(folder)
+        disk = FolderThread(folder)
         arrivals = Arrivals(site, papers, disk)
         return jobs | {
             "gbt34283-library": partial(converse, site, settings, papers, disk, arrivals)
         }
     return jobs | {
         "gbt34283-inbox": Inbox(site, settings, papers).run,
-        "gbt34283-outbox": partial(fill_outbox, site, settings.code, Disk(folder / "outbox")),
+        "gbt34283-outbox": partial(
+            fill_outbox, site, settings.code, FolderThread(folder / "outbox")
+        ),
     }

@@ -9,12 +9,12 @@ from elms.config.feeds import Gbt34283Settings
 from elms.errors import ElmsError
 from elms.integrations.cap.backlog import Backlog
 from elms.integrations.cap.gbt34283.arrivals import Arrivals
-from elms.integrations.cap.gbt34283.disk import Disk, remove, write_paper
+from elms.integrations.cap.gbt34283.disk import FolderThread, remove, write_paper
 from elms.integrations.cap.gbt34283.format import FINE, REQUEST, Notice, Topic, read_notice
 from elms.integrations.cap.gbt34283.library import Library, connected
-from elms.integrations.cap.gbt34283.report_files import ROUTE, Papers
+from elms.integrations.cap.gbt34283.report_files import ROUTE, ReportFiles
 from elms.integrations.cap.job import TurnedAway
-from elms.integrations.cap.outbox import Task
+from elms.integrations.cap.outbox import TaskKind
 from elms.site import Site
 from elms.store.dedup import queries as copies
 
@@ -26,14 +26,18 @@ FEEDBACK_WITHIN = 60.0
 LONGEST_WAIT = 300.0
 ALARM = "gbt34283-files"
 _FUNCTIONS = {
-    Task.RESOURCE: "DSD_UpdateResource",
-    Task.REPORT: "DSD_ReportResult",
-    Task.STATUS: "DSD_ReportStatus",
+    TaskKind.RESOURCE: "DSD_UpdateResource",
+    TaskKind.REPORT: "DSD_ReportResult",
+    TaskKind.STATUS: "DSD_ReportStatus",
 }
 
 
 async def converse(
-    site: Site, settings: Gbt34283Settings, papers: Papers, disk: Disk, arrivals: Arrivals
+    site: Site,
+    settings: Gbt34283Settings,
+    papers: ReportFiles,
+    disk: FolderThread,
+    arrivals: Arrivals,
 ) -> None:
     assert settings.library
     assert settings.library_settings
@@ -50,7 +54,7 @@ async def converse(
 
 class _Session:
     def __init__(
-        self, site: Site, code: str, papers: Papers, disk: Disk, arrivals: Arrivals
+        self, site: Site, code: str, papers: ReportFiles, disk: FolderThread, arrivals: Arrivals
     ) -> None:
         self._site, self._code, self._papers, self._disk = site, code, papers, disk
         self._arrivals = arrivals
@@ -89,7 +93,7 @@ class _Session:
     async def send_one(self, library: Library) -> bool:
         """One at a time, so that no warning waits behind more than one. False if none is due."""
         for backlog in self._backlogs:
-            in_order = backlog.task is Task.RESOURCE
+            in_order = backlog.task is TaskKind.RESOURCE
             if not backlog.due(in_order):
                 await backlog.refresh()
             if due := backlog.due(in_order):
@@ -106,11 +110,13 @@ class _Session:
             return
         task, outbox = backlog.task, self._disk.folder / "outbox"
         path = await self._disk.do(write_paper, outbox, self._code, task, chore)
-        about = chore.subject.split()[0] if task is Task.RESOURCE else chore.subject or self._code
+        about = (
+            chore.subject.split()[0] if task is TaskKind.RESOURCE else chore.subject or self._code
+        )
         if (result := await library.call(_FUNCTIONS[task], path, about)) != 1:
             backlog.failed(chore_id)
             await self._judge(task, f"{_FUNCTIONS[task]} = {result}")
-        elif task is Task.RESOURCE:
+        elif task is TaskKind.RESOURCE:
             # Table A.5 has no word on these. The file stays, in case the library reads it later.
             await backlog.done(chore_id)
             await self._judge(task, None)
@@ -119,7 +125,7 @@ class _Session:
             backlog.rest(chore_id, FEEDBACK_WITHIN)
         self._sent[path] = backlog, chore_id
 
-    async def _judge(self, task: Task, trouble: str | None) -> None:
+    async def _judge(self, task: TaskKind, trouble: str | None) -> None:
         message = _("the national platform did not take a {kind} file: {reason}")
         await self._site.alarm(
             f"{ALARM}:{task}", trouble and message.format(kind=task, reason=trouble)

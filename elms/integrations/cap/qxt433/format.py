@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from elms.formats.xml import leaves
-from elms.integrations.cap.format.document import Node, Unreadable, checked_identifier
+from elms.integrations.cap.format.document import Node, UnreadableCap, checked_identifier
 from elms.model.times import in_beijing
 
 MOST_NOTICES = 5000
@@ -45,7 +45,7 @@ def identifiers_in(notice: bytes) -> list[str]:
     for head in Node.root_of(notice, "msg").nodes("head", MOST_NOTICES):
         try:
             found.append(head.required("identifier", checked_identifier))
-        except Unreadable as error:
+        except UnreadableCap as error:
             faults.append(error)
     if faults and not found:
         raise faults[0]

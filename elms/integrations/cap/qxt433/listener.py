@@ -35,7 +35,7 @@ _LOOK_EVERY = 2.0
 _LOG_EVERY = 60.0
 
 
-class Door:
+class PushEndpoint:
     """The ASGI application: one path, to which the sender posts."""
 
     def __init__(
@@ -90,7 +90,7 @@ class Door:
             log.warning("QX/T 433: turned away %s, which has not the right %s", host, lacks)
 
 
-async def listen(door: Door) -> None:
+async def listen(door: PushEndpoint) -> None:
     """Returns once its files have been replaced by fit ones, so as to start again with those."""
     settings = door.settings
     files = settings.cert, settings.key, settings.caller_ca, settings.token_file
@@ -137,7 +137,7 @@ class _Port(socket.socket):
         return call, address
 
 
-def _caller_class(door: Door, port: _Port) -> type[H11Protocol]:
+def _caller_class(door: PushEndpoint, port: _Port) -> type[H11Protocol]:
     """uvicorn has no limit on a call's time, and shows an application no client certificate."""
     calls: dict[asyncio.Transport, asyncio.TimerHandle] = {}
 

@@ -18,13 +18,13 @@ from elms.errors import ElmsError
 from elms.integrations.cap import outbox
 from elms.integrations.cap.backlog import Backlog
 from elms.integrations.cap.format import package
-from elms.integrations.cap.format.document import Unreadable
-from elms.integrations.cap.intake import Intake, Verdict
+from elms.integrations.cap.format.document import UnreadableCap
+from elms.integrations.cap.intake import CapIntake, Verdict
 from elms.integrations.cap.job import Job
-from elms.integrations.cap.outbox import Chore, Task
+from elms.integrations.cap.outbox import OutboxTask, TaskKind
 from elms.integrations.cap.qxt433.client import Client
 from elms.integrations.cap.qxt433.format import Receipt, identifiers_in
-from elms.integrations.cap.qxt433.listener import Door, listen
+from elms.integrations.cap.qxt433.listener import PushEndpoint, listen
 from elms.model.alert import Source
 from elms.model.area import county_of
 from elms.model.times import DAY
@@ -49,8 +49,8 @@ _GONE = (404, 410)
 class Receiver:
     def __init__(self, site: Site, settings: Qxt433Settings) -> None:
         self._site, self._settings = site, settings
-        self._intake, self._client = Intake(site, ROUTE), Client(settings)
-        self._news = {task: asyncio.Event() for task in (Task.FETCH, Task.RECEIPT)}
+        self._intake, self._client = CapIntake(site, ROUTE), Client(settings)
+        self._news = {task: asyncio.Event() for task in (TaskKind.FETCH, TaskKind.RECEIPT)}
         self._failures: dict[str, int] = {}
         self._listed_since: dict[str, float] = {}
 
@@ -59,16 +59,16 @@ class Receiver:
         settings, jobs = self._settings, dict[str, Job]()
         jobs["qxt433-refusals"] = self._intake.refusals.run
         if settings.mode == "push":
-            door = Door(settings, "/alert", package.LARGEST, self._pushed)
+            door = PushEndpoint(settings, "/alert", package.LARGEST, self._pushed)
         else:
-            door = Door(settings, "/notice", _LARGEST_NOTICE, self._notified)
-            jobs["qxt433-fetch"] = partial(self._work_off, Task.FETCH, self._fetch)
+            door = PushEndpoint(settings, "/notice", _LARGEST_NOTICE, self._notified)
+            jobs["qxt433-fetch"] = partial(self._work_off, TaskKind.FETCH, self._fetch)
         if settings.mode == "poll":
             jobs["qxt433-poll"] = self._poll
         else:
             jobs["qxt433-listen"] = partial(listen, door)
         if settings.url:
-            jobs["qxt433-receipt"] = partial(self._work_off, Task.RECEIPT, self._send_receipt)
+            jobs["qxt433-receipt"] = partial(self._work_off, TaskKind.RECEIPT, self._send_receipt)
         return jobs
 
     async def _pushed(self, data: bytes) -> Response:
@@ -82,19 +82,19 @@ class Receiver:
             log.error("Cannot store a pushed message: %s", cause)
             identifier, status = await asyncio.to_thread(package.identifier_of, data), 503
             self._note_loss(identifier, cause)
-        self._news[Task.RECEIPT].set()
+        self._news[TaskKind.RECEIPT].set()
         receipt = self._receipt(identifier, received_at, status == 200)
         return Response(receipt, status, media_type="application/xml")
 
     async def _notified(self, data: bytes) -> Response:
         try:
             if not (identifiers := await asyncio.to_thread(identifiers_in, data)):
-                raise Unreadable(_("<{name}> is missing").format(name="head"))
-        except Unreadable as error:
+                raise UnreadableCap(_("<{name}> is missing").format(name="head"))
+        except UnreadableCap as error:
             with suppress(StoreError):
                 answer = partial(self._owe_receipt, self._site.clock())
                 await self._intake.refuse(data, str(error), answer)
-            self._news[Task.RECEIPT].set()
+            self._news[TaskKind.RECEIPT].set()
             return Response(f"{error}\n", 422, media_type="text/plain")
         try:
             async with asyncio.timeout(DEADLINE):
@@ -127,12 +127,12 @@ class Receiver:
     async def _order(self, identifiers: list[str]) -> None:
         def put(db: Connection) -> None:
             for identifier in identifiers:
-                outbox.put(db, ROUTE, Task.FETCH, identifier, "", self._site.clock())
+                outbox.put(db, ROUTE, TaskKind.FETCH, identifier, "", self._site.clock())
 
         await self._site.store.write(put)
-        self._news[Task.FETCH].set()
+        self._news[TaskKind.FETCH].set()
 
-    async def _fetch(self, chore: Chore) -> None:
+    async def _fetch(self, chore: OutboxTask) -> None:
         target = f"/alert?{urlencode({'identifier': chore.subject})}"
         status, data = await self._client.request(target, package.LARGEST)
         answer = partial(self._fetched, chore.subject, self._site.clock())
@@ -141,7 +141,7 @@ class Receiver:
         else:
             self._expect_success(status)
             await self._intake.receive(data, answer)
-        self._news[Task.RECEIPT].set()
+        self._news[TaskKind.RECEIPT].set()
 
     def _fetched(self, asked_for: str, received_at: float, db: Connection, got: Verdict) -> None:
         self._owe_receipt(received_at, db, got)
@@ -151,9 +151,9 @@ class Receiver:
     def _owe_receipt(self, received_at: float, db: Connection, verdict: Verdict) -> None:
         if self._settings.url and verdict.identifier:
             status = "0" if verdict.outcome else "1"
-            outbox.put(db, ROUTE, Task.RECEIPT, verdict.identifier, status, received_at)
+            outbox.put(db, ROUTE, TaskKind.RECEIPT, verdict.identifier, status, received_at)
 
-    async def _send_receipt(self, chore: Chore) -> None:
+    async def _send_receipt(self, chore: OutboxTask) -> None:
         receipt = self._receipt(chore.subject, chore.made_at, chore.body == "0")
         status, _body = await self._client.request("/receipt", 0, receipt)
         self._expect_success(status)
@@ -168,7 +168,7 @@ class Receiver:
             message = _("{url} answered with HTTP status {status}")
             raise ElmsError(message.format(url=self._settings.url, status=status))
 
-    async def _work_off(self, task: Task, do: Callable[[Chore], Awaitable[None]]) -> None:
+    async def _work_off(self, task: TaskKind, do: Callable[[OutboxTask], Awaitable[None]]) -> None:
         """A few at once, and the untried first, so that one that hangs holds up no new one."""
         backlog, news = Backlog(self._site, ROUTE, task, LONGEST_WAIT), self._news[task]
         busy: set[int] = set()
@@ -191,7 +191,7 @@ class Receiver:
                         await news.wait()
 
     async def _attempt(
-        self, backlog: Backlog, chore_id: int, do: Callable[[Chore], Awaitable[None]]
+        self, backlog: Backlog, chore_id: int, do: Callable[[OutboxTask], Awaitable[None]]
     ) -> None:
         if (chore := await backlog.get(chore_id)) is None:
             return
@@ -203,7 +203,7 @@ class Receiver:
             if backlog.failed(chore_id) < GIVE_UP_AFTER:
                 return
             log.error("Giving up the %s of %s: %s", backlog.task, chore.subject, error)
-            if backlog.task is Task.FETCH:
+            if backlog.task is TaskKind.FETCH:
                 self._note_loss(chore.subject, str(error))
         await backlog.done(chore_id)
 

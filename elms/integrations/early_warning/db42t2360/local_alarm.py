@@ -1,16 +1,16 @@
 """Our own alarm (9900), the centre's cancel of it (9901), and our answer (9902)."""
 
 from elms.integrations.early_warning.db42t2360.values import fields_in, moment, text, written
-from elms.integrations.early_warning.model import Letter
+from elms.integrations.early_warning.model import OutgoingMessage
 from elms.integrations.seismic.model import Peaks, Recall
 
 ALARM, RECALL, ANSWER = "9900", "9901", "9902"
 
 
-def alarm_letter(station: str, at: float, peaks: Peaks) -> Letter:
+def alarm_letter(station: str, at: float, peaks: Peaks) -> OutgoingMessage:
     """Table B.9."""
     pga = f"NS:{peaks.ns:.1f};EW:{peaks.ew:.1f};UD:{peaks.ud:.1f}"
-    return Letter({"1": ALARM, "3": written(at), "5": station, "6": pga}, sender_key="2")
+    return OutgoingMessage({"1": ALARM, "3": written(at), "5": station, "6": pga}, sender_key="2")
 
 
 def read_recall(data: bytes) -> Recall | None:
@@ -20,7 +20,7 @@ def read_recall(data: bytes) -> Recall | None:
     return Recall(text(fields, "2"), moment(fields, "3"), text(fields, "4"))
 
 
-def recall_reply(is_done: bool, received_at: float) -> Letter:
+def recall_reply(is_done: bool, received_at: float) -> OutgoingMessage:
     """Table B.11."""
     fields = {"1": ANSWER, "3": written(received_at), "5": "yes" if is_done else "no"}
-    return Letter(fields, sender_key="2")
+    return OutgoingMessage(fields, sender_key="2")

@@ -6,14 +6,21 @@ from gettext import gettext as _
 from typing import Any, TypeVar
 
 from elms.integrations.early_warning.db42t2360.values import (
-    Unreadable,
+    UnreadableMessage,
     fields_in,
     moment,
     number,
     text,
     written,
 )
-from elms.integrations.early_warning.model import FINAL, Cancel, Letter, Message, Report, Series
+from elms.integrations.early_warning.model import (
+    FINAL,
+    EarlyWarningCancel,
+    EarlyWarningReport,
+    Message,
+    OutgoingMessage,
+    Series,
+)
 from elms.model.alert import Level
 from elms.model.countdown import LEVELS, level_of
 from elms.model.shaking import Estimate, Shaking
@@ -27,13 +34,13 @@ _LONGEST_PLACE = 30
 _LEAST_INTENSITY = {level.lower(): least for level, least in LEVELS.items()}
 
 
-class OtherType(Unreadable):
+class OtherType(UnreadableMessage):
     """It may be a good message, but it is neither a report nor a cancel."""
 
 
 def read(
     data: bytes, magnitude_key: str = MAGNITUDE_KEY, intensity_key: str = INTENSITY_KEY
-) -> Report | Cancel:
+) -> EarlyWarningReport | EarlyWarningCancel:
     """Only what a warning cannot do without is required."""
     fields = fields_in(data)
     if (kind := text(fields, "2").zfill(4)) not in (REPORT, CANCEL):
@@ -47,9 +54,9 @@ def read(
         "event_id": _required(text(fields, "7") or None, "7", _("the event's id")),
     }
     if kind == CANCEL:
-        return Cancel(**head)
+        return EarlyWarningCancel(**head)
     repeats_the_header = text(fields, intensity_key).zfill(4) == REPORT
-    return Report(
+    return EarlyWarningReport(
         **head,
         serial=int(_required(number(fields, "8", 1, FINAL), "8", _("a serial from 1 to 255"))),
         estimate=_estimate(fields, intensity_key),
@@ -62,7 +69,7 @@ def event_in(data: bytes) -> str:
     """The event's id, even where the rest cannot be read."""
     try:
         return text(fields_in(data), "7")
-    except Unreadable:
+    except UnreadableMessage:
         return ""
 
 
@@ -80,13 +87,17 @@ def _estimate(fields: Mapping[str, Any], intensity_key: str) -> Estimate:
 
 def _required(value: T | None, key: str, wanted: str) -> T:
     if value is None:
-        raise Unreadable(_("key {key} must hold {wanted}").format(key=key, wanted=wanted))
+        raise UnreadableMessage(_("key {key} must hold {wanted}").format(key=key, wanted=wanted))
     return value
 
 
 def final_reply(
-    report: Report, series: Series, shaking: Shaking | None, has_closed: bool, now: float
-) -> Letter:
+    report: EarlyWarningReport,
+    series: Series,
+    shaking: Shaking | None,
+    has_closed: bool,
+    now: float,
+) -> OutgoingMessage:
     """Table B.6. Without a device that has a position there is no `shaking` to tell of."""
     level = level_of(shaking.intensity) if shaking else Level.UNKNOWN
     body = {
@@ -99,20 +110,22 @@ def final_reply(
     return _reply(report, REPORT, body, now)
 
 
-def cancel_reply(cancel: Cancel, is_back_to_normal: bool, now: float) -> Letter:
+def cancel_reply(
+    cancel: EarlyWarningCancel, is_back_to_normal: bool, now: float
+) -> OutgoingMessage:
     """Table B.8."""
     return _reply(cancel, CANCEL, {"10": {"Delay": _yes_or_no(is_back_to_normal)}}, now)
 
 
-def packed(letter: Letter, client_id: str, now: float) -> bytes:
+def packed(letter: OutgoingMessage, client_id: str, now: float) -> bytes:
     fields = letter.fields | {letter.sender_key: client_id, letter.time_key: written(now)}
     in_order = sorted(fields.items(), key=lambda field: int(field[0]))
     return json.dumps(dict(in_order), ensure_ascii=False).encode()
 
 
-def _reply(to: Message, kind: str, body: Mapping[str, object], now: float) -> Letter:
+def _reply(to: Message, kind: str, body: Mapping[str, object], now: float) -> OutgoingMessage:
     head = {"1": to.id, "2": kind, "3": written(now), "6": "", "7": to.version}
-    return Letter({**head, "8": to.event_id, "9": to.sender, **body}, sender_key="5")
+    return OutgoingMessage({**head, "8": to.event_id, "9": to.sender, **body}, sender_key="5")
 
 
 def _yes_or_no(is_so: bool) -> str:

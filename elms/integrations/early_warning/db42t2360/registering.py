@@ -4,20 +4,25 @@ import re
 from gettext import gettext as _
 from typing import Any
 
-from elms.integrations.early_warning.db42t2360.values import Unreadable, fields_in, number, text
-from elms.integrations.early_warning.model import Account, Grant
+from elms.integrations.early_warning.db42t2360.values import (
+    UnreadableMessage,
+    fields_in,
+    number,
+    text,
+)
+from elms.integrations.early_warning.model import Grant, RegistryAccount
 
 REGISTER, AUTHORISE = "register/tm_register", "register/tm_authorize"
 _HOST = re.compile(r"(?:([a-z]+)://)?([\w.-]+|\[[0-9a-f:]+\])(?::(\d{1,5}))?/?[\w/]*", re.A)
 _REASONS = "result", "message", "msg", "reason", "error"
 
 
-def read_account(answer: bytes) -> Account:
+def read_account(answer: bytes) -> RegistryAccount:
     result = _result(answer, "clientid")
     # As it came: a password may be long, and may begin with a blank.
     password = result.get("pwd") if isinstance(result.get("pwd"), str) else ""
     whole = str(password).encode(errors="replace").decode()
-    return Account(text(result, "clientid"), text(result, "uname"), whole)
+    return RegistryAccount(text(result, "clientid"), text(result, "uname"), whole)
 
 
 def read_grant(answer: bytes) -> Grant:
@@ -27,7 +32,7 @@ def read_grant(answer: bytes) -> Grant:
     listed = result["topic"] if isinstance(result.get("topic"), list) else [result.get("topic")]
     topics = tuple(filter(None, (text({"topic": each}, "topic") for each in listed)))
     if not (host and port and topics):
-        raise Unreadable(_("the answer lacks a usable mqttHost, port or topic"))
+        raise UnreadableMessage(_("the answer lacks a usable mqttHost, port or topic"))
     return Grant(host, int(port), topics, scheme)
 
 
@@ -43,7 +48,7 @@ def _result(answer: bytes, wanted: str) -> dict[str, Any]:
     found = outer | _lowered(inner[0] if isinstance(inner, list) and inner else inner)
     if not text(found, wanted):
         reason = next(filter(None, (text(found, key) for key in _REASONS)), _("no reason given"))
-        raise Unreadable(_("refused: {reason}").format(reason=reason))
+        raise UnreadableMessage(_("refused: {reason}").format(reason=reason))
     return found
 
 

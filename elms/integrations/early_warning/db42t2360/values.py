@@ -18,21 +18,21 @@ _LONGEST_TEXT = 200
 _EARLIEST, _LATEST = 1e9, 1e10
 
 
-class Unreadable(ElmsError):
+class UnreadableMessage(ElmsError):
     """The message is not as the standard has it."""
 
 
 def fields_in(data: bytes) -> dict[str, Any]:
     if len(data) > LARGEST:
-        raise Unreadable(_("the message is longer than {most} bytes").format(most=LARGEST))
+        raise UnreadableMessage(_("the message is longer than {most} bytes").format(most=LARGEST))
     try:
         # Numbers keep their digits: the event 20260715120000.10 is not 20260715120000.1.
         found = json.loads(decode(data), parse_float=str, parse_int=str, parse_constant=str)
     except (ValueError, RecursionError) as error:
         cause = getattr(error, "msg", None) or type(error).__name__
-        raise Unreadable(_("the message is not JSON: {cause}").format(cause=cause)) from None
+        raise UnreadableMessage(_("the message is not JSON: {cause}").format(cause=cause)) from None
     if not isinstance(found, dict):
-        raise Unreadable(_("the message is not a JSON object"))
+        raise UnreadableMessage(_("the message is not a JSON object"))
     return found
 
 
