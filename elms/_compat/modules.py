@@ -37,6 +37,7 @@ MOVED = {
     "feeds.qxt433.credentials": "integrations.cap.qxt433.credentials",
     "feeds.qxt433.listener": "integrations.cap.qxt433.listener",
     "feeds.qxt433.route": "integrations.cap.qxt433.route",
+    "formats.authorities": "net.tls",
     "formats.cap": "integrations.cap.format",
     "formats.cap.attachments": "integrations.cap.format.attachments",
     "formats.cap.bulletin": "integrations.cap.format.bulletin",

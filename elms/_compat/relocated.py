@@ -1,3 +1,6 @@
 """Released names that now live in another module, by the present name of their old one."""
 
-RELOCATED: dict[str, dict[str, str]] = {}
+RELOCATED = {
+    "link.contexts": {"owner_of": "net.keyfiles"},
+    "playout.pacing": {"back_off": "net.backoff:doubling"},
+}

@@ -66,6 +66,7 @@ RENAMED = {
     "model.cap_message": {"Bulletin": "CapMessage", "Issue": "WarningVersion", "Copy": "RouteCopy"},
     "model.device_command": {"Errand": "DeviceCommand", "Action": "DeviceAction"},
     "model.recording": {"Speaking": "VoiceInUse"},
+    "net.tls": {"trusting": "client_context"},
     "operations.progress": {"Story": "AlertHistory"},
     "operations.results": {"Results": "RouteResults"},
     "playout.cluster.expiry_without_lease": {

@@ -22,6 +22,7 @@ class EarlyWarningSettings(Section):
     transport: Annotated[Literal["auto"] | Transport, AnyCase] = "auto"
     websocket_path: str = "/mqtt"
     ca: File | None = None
+    cert_password_file: File | None = None
     reply_topic: str = "reply/{client}"
     drill_topic: str | None = None
     threshold: Number = Field(default=3, ge=1, le=12)

@@ -40,6 +40,7 @@ class Qxt433Settings(Section):
     ca: File | None = None
     client_cert: File | None = None
     client_key: File | None = None
+    cert_password_file: File | None = None
     token_file: File | None = None
     poll: Number = Field(default=3, ge=0.1, le=3600)
     # As table B.1 names the two nodes. None for those of our county.

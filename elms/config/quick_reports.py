@@ -64,6 +64,7 @@ class BrokerSettings(Section):
     tls: bool = False
     # None for the system's authorities.
     ca: File | None = None
+    cert_password_file: File | None = None
 
     @property
     def queues(self) -> dict[str, bool]:

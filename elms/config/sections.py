@@ -209,6 +209,7 @@ class ConsoleSettings(Section):
     hosts: Annotated[tuple[Host, ...], OneOrMany] = ()
     cert: File | None = None
     key: File | None = None
+    cert_password_file: File | None = None
     plain_http: bool = False
     idle_minutes: Number = Field(default=30, gt=0, le=7 * 24 * 60)
 

@@ -81,6 +81,7 @@ class FtpSettings(Section):
     password_file: File
     cert: File
     key: File | None = None
+    cert_password_file: File | None = None
     # The first of ten, for a firewall. Without it the system picks them.
     passive_port: Annotated[Integer, Field(ge=1024, le=65_526)] | None = None
 

@@ -75,14 +75,6 @@ def _listen(settings: ConsoleSettings) -> socket.socket:
 def tls_of(settings: ConsoleSettings) -> ssl.SSLContext | None:
     if settings.cert is None:
         return None
-    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
-    try:
-        # With no password given, OpenSSL would ask for one on the terminal.
-        context.load_cert_chain(settings.cert, settings.key, password="")
-    except OSError as error:
-        unfit = _("they must be a PEM certificate and its own key, with no password")
-        reason = unfit if isinstance(error, ssl.SSLError) else error.strerror
-        message = _("the console cannot use {cert} and {key}: {reason}")
-        files = {"cert": settings.cert, "key": settings.key or settings.cert}
-        raise ElmsError(message.format(reason=reason, **files)) from None
-    return context
+    from elms.net.tls import server_context  # large, and most consoles do without
+
+    return server_context(settings.cert, settings.key, settings.cert_password_file)

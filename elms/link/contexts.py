@@ -51,12 +51,6 @@ def offer_sm2(context: SSL.Context) -> None:
     context.set_tls13_ciphersuites(_SM2_SUITES)
 
 
-def owner_of(key: crypto.PKey, chain: Sequence[x509.Certificate]) -> x509.Certificate | None:
-    """A bundle may list its certificates in any order."""
-    public = crypto.dump_publickey(crypto.FILETYPE_ASN1, key)
-    return next((each for each in chain if public in each.tbs_certificate_bytes), None)
-
-
 def expect(connection: SSL.Connection, name: str | None, now: float) -> None:
     """Have the peer's certificate checked for `name`, if one is given, and as of `now`."""
     checks = lib.SSL_get0_param(connection._ssl)

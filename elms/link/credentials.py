@@ -105,20 +105,9 @@ def load_sealer(settings: PlatformSettings) -> Sealer:
 def _load_identity(
     settings: PlatformSettings, path: Path
 ) -> tuple[Identity, list[x509.Certificate]]:
-    password = b""
-    if settings.password_file:
-        password = read_text(settings.password_file).strip("\n").encode()
-    content = keyfiles.read(path, password)
-    chain = keyfiles.certificates_in(path, content)
-    key_path = settings.key or path
-    key_content = content if key_path == path else keyfiles.read(key_path, password)
-    key = keyfiles.key_in(key_path, key_content, password)
-    if (own := contexts.owner_of(key, chain)) is None:
-        message = _("the key in {key} does not belong to the certificate in {path}")
-        raise ElmsError(message.format(key=key_path, path=path))
-    trusted = []
-    if settings.ca:
-        trusted = keyfiles.certificates_in(settings.ca, keyfiles.read(settings.ca, password))
+    password = keyfiles.password_in(settings.password_file)
+    own, chain, key = keyfiles.key_pair(path, settings.key, password)
+    trusted = keyfiles.certificates(settings.ca, password) if settings.ca else []
     try:
         context = contexts.client_context(own, key, chain, trusted)
         installed_at = path.stat().st_mtime

@@ -10,6 +10,7 @@ from elms.link.endings import ConnectionEnded, LoginFailed, Unreachable
 from elms.link.status_writer import LOGIN_FAILED, StatusWriter
 from elms.model.link import Logins
 from elms.model.role import Role
+from elms.net.backoff import wait_after
 from elms.store import events, facts
 from elms.store.database import wake
 
@@ -64,13 +65,13 @@ class LoginBackoff:
     def attempt_ended(self, ending: ConnectionEnded, digest: str, now: float) -> None:
         if isinstance(ending, Unreachable):
             self._unreachable += 1
-            self._hold(_nth(UNREACHABLE_WAITS, self._unreachable))
+            self._hold(wait_after(self._unreachable, UNREACHABLE_WAITS))
             return
         self._unreachable = 0
         logins = replace(self.logins, at=now, tried_with=digest, trouble=str(ending))
         if isinstance(ending, LoginFailed):
             failed = logins.failed + 1
-            self._note(replace(logins, failed=failed, wait=_nth(FAILED_WAITS, failed)))
+            self._note(replace(logins, failed=failed, wait=wait_after(failed, FAILED_WAITS)))
             message = _(
                 "login {count} failed: {reason}. TMP bans us for an hour after five in a row;"
                 " mend it, then run elms link retry"
@@ -78,7 +79,9 @@ class LoginBackoff:
             self._board.alarm(LOGIN_FAILED, message.format(count=failed, reason=ending))
         else:
             doubtful = logins.doubtful + 1
-            self._note(replace(logins, doubtful=doubtful, wait=_nth(DOUBTFUL_WAITS, doubtful)))
+            self._note(
+                replace(logins, doubtful=doubtful, wait=wait_after(doubtful, DOUBTFUL_WAITS))
+            )
         self._hold(self.logins.wait)
 
     def _note(self, logins: Logins) -> None:
@@ -88,7 +91,3 @@ class LoginBackoff:
 
     def _hold(self, seconds: float) -> None:
         self._opens_at = monotonic() + seconds
-
-
-def _nth(waits: tuple[int, ...], count: int) -> int:
-    return waits[min(count, len(waits)) - 1]

@@ -15,6 +15,7 @@ from elms.formats.qxt625.reading import Answer
 from elms.link.cipher_state import CipherState
 from elms.link.status_writer import REPORTS, StatusWriter
 from elms.model.role import Role
+from elms.net.backoff import doubling
 from elms.site import Site, keep_doing
 from elms.store import facts, outbox
 from elms.store.database import wake
@@ -144,5 +145,5 @@ def _file(db: Connection, verdicts: list[_Verdict], now: float) -> bool:
     return outbox.any_in_trouble(db)
 
 
-def _backed_off(first_wait: int, parcel: ReportBatch) -> int:
-    return min(first_wait << min(parcel.attempts, 16), outbox.LONGEST_WAIT)
+def _backed_off(first_wait: int, parcel: ReportBatch) -> float:
+    return doubling(parcel.attempts + 1, outbox.LONGEST_WAIT, first_wait)

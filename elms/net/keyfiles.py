@@ -2,9 +2,11 @@
 
 import shutil
 import subprocess
+from collections.abc import Iterable, Sequence
 from gettext import gettext as _
 from pathlib import Path
 from shlex import quote
+from typing import NamedTuple
 
 from cryptography import x509
 from cryptography.exceptions import UnsupportedAlgorithm
@@ -17,7 +19,7 @@ from cryptography.hazmat.primitives.serialization import (
 from OpenSSL import crypto
 
 from elms.errors import ElmsError
-from elms.formats.text_file import read_bytes
+from elms.formats.text_file import read_bytes, read_text
 
 _PEM = b"-----BEGIN "
 _JAVA_KEYSTORES = (b"\xfe\xed\xfe\xed", b"\xce\xce\xce\xce")  # JKS and JCEKS
@@ -25,6 +27,41 @@ _JAVA_KEYSTORES = (b"\xfe\xed\xfe\xed", b"\xce\xce\xce\xce")  # JKS and JCEKS
 _PKCS12_VERSION = b"\x02\x01\x03\x30"
 _SM2_CURVE = bytes.fromhex("06082a811ccf5501822d")  # the identifier 1.2.156.10197.1.301
 _UNREADABLE = (ValueError, x509.InvalidVersion)
+
+
+class KeyPair(NamedTuple):
+    """Our certificate, all those in its file, and its private key."""
+
+    own: x509.Certificate
+    chain: list[x509.Certificate]
+    key: crypto.PKey
+
+    def as_pem(self) -> bytes:
+        others = (each for each in self.chain if each != self.own)
+        return as_pem([self.own, *others]) + crypto.dump_privatekey(crypto.FILETYPE_PEM, self.key)
+
+
+def key_pair(cert: Path, key: Path | None, password: bytes) -> KeyPair:
+    """With no `key`, the certificate's file holds that too."""
+    content, key = read(cert, password), key or cert
+    chain = certificates_in(cert, content)
+    private = key_in(key, content if key == cert else read(key, password), password)
+    if (own := owner_of(private, chain)) is None:
+        message = _("the key in {key} does not belong to the certificate in {path}")
+        raise ElmsError(message.format(key=key, path=cert))
+    return KeyPair(own, chain, private)
+
+
+def certificates(path: Path, password: bytes) -> list[x509.Certificate]:
+    return certificates_in(path, read(path, password))
+
+
+def password_in(path: Path | None) -> bytes:
+    return read_text(path).strip("\n").encode() if path else b""
+
+
+def as_pem(chain: Iterable[x509.Certificate]) -> bytes:
+    return b"".join(each.public_bytes(Encoding.PEM) for each in chain)
 
 
 def read(path: Path, password: bytes) -> bytes:
@@ -66,6 +103,12 @@ def key_in(path: Path, content: bytes, password: bytes) -> crypto.PKey:
         raise ElmsError(message.format(path=path)) from None
 
 
+def owner_of(key: crypto.PKey, chain: Sequence[x509.Certificate]) -> x509.Certificate | None:
+    """A bundle may list its certificates in any order."""
+    public = crypto.dump_publickey(crypto.FILETYPE_ASN1, key)
+    return next((each for each in chain if public in each.tbs_certificate_bytes), None)
+
+
 def is_sm2(certificate: x509.Certificate) -> bool:
     return _SM2_CURVE in certificate.tbs_certificate_bytes
 
@@ -77,7 +120,7 @@ def _opened(path: Path, content: bytes, password: bytes) -> bytes:
         return _opened_by_openssl(path, password)
     except _UNREADABLE:
         raise _locked(path, password) from None
-    pem = b"".join(each.public_bytes(Encoding.PEM) for each in (own, *others) if each)
+    pem = as_pem(each for each in (own, *others) if each)
     if key:
         pem += key.private_bytes(Encoding.PEM, PrivateFormat.PKCS8, NoEncryption())
     return pem
@@ -99,7 +142,10 @@ def _opened_by_openssl(path: Path, password: bytes) -> bytes:
 
 def _locked(path: Path, password: bytes) -> ElmsError:
     if password:
-        message = _("{path} does not open with the password in password_file")
+        message = _("{path} does not open with the password in its section's password file")
     else:
-        message = _("{path} needs a password: put it in a file, and name that as password_file")
+        message = _(
+            "{path} needs a password: put it in a file, and name that as password_file in"
+            " [platform], or as cert_password_file in any other section"
+        )
     return ElmsError(message.format(path=path))

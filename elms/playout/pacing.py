@@ -7,14 +7,10 @@ import random
 from drivers.clock import monotonic
 from drivers.contract import Driver
 from drivers.links.news import CheapEvent
+from elms.net.backoff import doubling
 
 # The longest wait for a device that has a warning to get, or to be rid of.
 URGENT_RETRY = 3.0
-
-
-def back_off(failures: int, longest: float) -> float:
-    """Nothing after none, then 1, 2, 4 ... seconds."""
-    return min(2.0 ** min(failures - 1, 16), longest) if failures else 0
 
 
 class InterruptibleSleep:
@@ -73,7 +69,7 @@ class PollSchedule:
     def failed(self, urgent: bool) -> None:
         self.failing, self._failures = True, self._failures + 1
         longest = min(URGENT_RETRY, self._interval) if urgent else self._interval
-        self.due_at = monotonic() + back_off(self._failures, longest)
+        self.due_at = monotonic() + doubling(self._failures, longest)
 
     def hasten(self, delay: float = 0) -> None:
         self.due_at = min(self.due_at, monotonic() + delay)
@@ -82,4 +78,4 @@ class PollSchedule:
     def _link_stirred(self) -> None:
         # Some controllers hang up after every answer, and are none the worse for it.
         self._hung_up = not (self._link and self._link.is_open)
-        self.hasten(back_off(self._hang_ups, self._interval) if self._hung_up else 0)
+        self.hasten(doubling(self._hang_ups, self._interval) if self._hung_up else 0)

@@ -12,7 +12,7 @@ from elms.config.sections import Rounds as RoundSettings
 from elms.model.alert import AlertKey
 from elms.model.playlist import Item
 from elms.model.shaking import IMMINENT
-from elms.playout.pacing import back_off
+from elms.net.backoff import doubling
 
 _LONGEST_RETRY = 60
 # A horn that keeps coming and going may be heard all the while, and its village needs rest too.
@@ -195,7 +195,7 @@ class Rounds:
         postponed = list(filter(None, map(self._progress.get, keys)))
         retries = min((each.retries for each in postponed), default=0) + 1
         for progress in postponed:
-            progress.retries, progress.retry_at = retries, now + back_off(retries, _LONGEST_RETRY)
+            progress.retries, progress.retry_at = retries, now + doubling(retries, _LONGEST_RETRY)
 
     def recovered(self, missed: Iterable[AlertKey]) -> None:
         """The loudspeaker is back: what it has missed need not wait for a retry."""
@@ -217,7 +217,7 @@ class Rounds:
         if progress.broken < _PROMPT_TRIES:
             return 0
         rest = self._settings.of(progress.item.priority).rest_minutes * 60
-        doubled = _FIRST_PAUSE * back_off(progress.broken - _PROMPT_TRIES + 1, math.inf)
+        doubled = _FIRST_PAUSE * doubling(progress.broken - _PROMPT_TRIES + 1, math.inf)
         return rest if progress.whole.plays else min(doubled, _LONGEST_PAUSE, rest)
 
     def _times(self, progress: _Progress) -> int:

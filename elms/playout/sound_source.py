@@ -8,8 +8,9 @@ from drivers.clock import monotonic
 from drivers.contract import Speaker
 from drivers.links.turns import Urgency
 from elms.model.alert import AlertKey
+from elms.net.backoff import doubling
 from elms.playout.loudspeaker import Loudspeaker
-from elms.playout.pacing import URGENT_RETRY, back_off
+from elms.playout.pacing import URGENT_RETRY
 from elms.playout.player import set_urgency
 
 
@@ -90,7 +91,7 @@ class SoundSource:
         if self._listeners and self.driver.sounds_until != self._sounded_until:
             self._put_on_air()  # it was sent a text, and only its answer may have been lost
         self._failed_stops += 1
-        self.stop_due_at = monotonic() + back_off(self._failed_stops, URGENT_RETRY)
+        self.stop_due_at = monotonic() + doubling(self._failed_stops, URGENT_RETRY)
 
     def _off_air(self) -> None:
         self._keep_on_air(())

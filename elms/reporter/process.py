@@ -12,7 +12,6 @@ from elms.model.times import DAY
 from elms.reporter import counts, watch
 from elms.reporter.outcome.watchdog import Watchdog
 from elms.reporter.status import StatusReporter
-from elms.reporter.webhook import Webhook
 from elms.site import Site, keep_doing
 from elms.store import StoreError, alerts, pruning
 from elms.store.statements import in_batches
@@ -24,8 +23,11 @@ _LAST_WORDS = 3.0
 
 
 async def serve(site: Site) -> None:
-    url = site.settings.alarms.webhook
-    webhook = Webhook(site, url) if url else None
+    webhook = None
+    if url := site.settings.alarms.webhook:
+        from elms.reporter.webhook import Webhook  # with the HTTP client, which is large
+
+        webhook = Webhook(site, url)
     try:
         async with asyncio.TaskGroup() as tasks:
             tasks.create_task(Watchdog(site).run())

@@ -3,11 +3,10 @@
 import asyncio
 import json
 import logging
-import urllib.request
-from http.client import HTTPException
 
 from sqlalchemy import Connection
 
+from elms.net import http
 from elms.site import Site
 from elms.store import alarms, facts
 
@@ -39,28 +38,20 @@ class Webhook:
         body["state"] = "raised" if is_raised else "cleared"
         try:
             await asyncio.to_thread(_send, self._url, json.dumps(body, ensure_ascii=False))
-        except (OSError, HTTPException, ValueError) as error:
+        except http.HttpError as error:
             if not self._failing:
-                # Only its kind: the text of some errors quotes the address, token and all.
-                cause = getattr(error, "reason", None) or type(error).__name__
-                log.warning("The webhook does not take alarms, and is tried again: %s", cause)
+                log.warning("The webhook does not take alarms, and is tried again: %s", error)
             self._failing = True
         else:
             self._failing = False
         return not self._failing
 
 
-class _NoRedirects(urllib.request.HTTPRedirectHandler):
-    """A redirected POST would arrive without its body, and look as if it had been taken."""
-
-    def redirect_request(self, *_details: object, **_more: object) -> None:
-        return None
-
-
 def _send(url: str, body: str) -> None:
     headers = {"Content-Type": "application/json; charset=utf-8"}
-    request = urllib.request.Request(url, body.encode(), headers)
-    urllib.request.build_opener(_NoRedirects).open(request, timeout=_TIMEOUT).close()
+    request = http.Request(url, body.encode(), headers, seconds=_TIMEOUT, uses_proxy=True)
+    if not (answer := http.send_blocking(request)).is_success:
+        raise http.HttpError(f"HTTP {answer.status}")
 
 
 def _raised_and_told(db: Connection) -> tuple[dict[str, str], dict[str, str]]:

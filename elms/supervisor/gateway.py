@@ -14,6 +14,7 @@ from elms import __version__, presence
 from elms.config import Settings
 from elms.config.seismic import require_extra
 from elms.model.role import Role
+from elms.net.backoff import wait_after
 from elms.site import Site
 from elms.store import StoreError, alarms, events, health
 from elms.store.opening import check_integrity, open_store
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 log = logging.getLogger(__name__)
 
 # The waits before a restart: none for the odd crash, and longer for a loop of them.
-_WAITS = (0, 0, 0.5, 1, 2, 4, 8, 15, 30)
+_WAITS = (0, 0.5, 1, 2, 4, 8, 15, 30)
 # What ends a process from outside is no reason to expect that it will fail again.
 _WAIT_AFTER_KILLS = 0.5
 _CRASH_LOOP = 4
@@ -133,7 +134,7 @@ class Supervisor:
                 log.warning("The %s process %s, and stands by again", role, ending.words)
                 continue
             crashes = 0 if loop.time() - started_at > _STEADY else crashes + 1
-            wait = _WAITS[min(crashes, len(_WAITS) - 1)]
+            wait = wait_after(crashes, _WAITS)
             if ending.was_killed:
                 wait = min(wait, _WAIT_AFTER_KILLS)
             log.error("The %s process %s, and starts again in %g s", role, ending.words, wait)

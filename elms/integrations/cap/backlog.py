@@ -4,6 +4,7 @@ from drivers.clock import monotonic
 from elms.integrations.cap import outbox
 from elms.integrations.cap.outbox import OutboxTask, TaskKind
 from elms.model.alert import Source
+from elms.net.backoff import doubling
 from elms.site import Site
 
 
@@ -42,8 +43,8 @@ class Backlog:
         """Gives the seconds for which it has been failing."""
         now = monotonic()
         failures, since = self._failures.get(chore_id, (0, now))
-        self._failures[chore_id] = min(failures + 1, 20), since
-        self.rest(chore_id, min(2**failures, self._longest_wait))
+        self._failures[chore_id] = failures + 1, since
+        self.rest(chore_id, doubling(failures + 1, self._longest_wait))
         return now - since
 
     async def done(self, chore_id: int) -> None:

@@ -12,8 +12,8 @@ from paho.mqtt.reasoncodes import ReasonCode
 
 from elms.config.early_warning import EarlyWarningSettings
 from elms.errors import ElmsError
-from elms.formats.authorities import trusting
 from elms.integrations.early_warning.model import Grant, RegistryAccount
+from elms.net.tls import client_context
 
 # A line that has died silently is noticed within twice this.
 _KEEP_ALIVE = 10
@@ -153,5 +153,7 @@ def _client(settings: EarlyWarningSettings, account: RegistryAccount, transport:
     if account.user:
         client.username_pw_set(account.user, account.password)
     if transport in ("tls", "wss"):
-        client.tls_set_context(trusting(settings.ca))
+        client.tls_set_context(
+            client_context(settings.ca, password_file=settings.cert_password_file)
+        )
     return client

@@ -15,6 +15,7 @@ from elms.integrations.early_warning.model import Grant, RegistryAccount
 from elms.integrations.early_warning.registry import Registry
 from elms.model.link import LinkState
 from elms.model.role import Role
+from elms.net.backoff import doubling, wait_after
 from elms.site import SLOW_TIMER, Site, keep_doing
 from elms.store import StoreError
 from elms.store.wake import WakeSignal
@@ -74,7 +75,7 @@ class CentreLink:
             account, grant = await self._registry.admission()
         except ElmsError as error:
             await self._note(str(error))
-            return min(2.0 ** min(self._failures, 10), _REGISTRY_REST)
+            return doubling(self._failures + 1, _REGISTRY_REST)
         try:
             await self._listen(account, grant)
         except ElmsError as error:
@@ -84,7 +85,7 @@ class CentreLink:
             return _WAITS[0]
         if self._failures and (self._renewal is None or self._renewal.done()):
             self._renewal = asyncio.create_task(self._renew())
-        return _WAITS[min(self._failures, len(_WAITS) - 1)]
+        return wait_after(self._failures + 1, _WAITS)
 
     async def _renew(self) -> None:
         """Beside the attempts on the broker, which a registry that hangs must not hold up."""

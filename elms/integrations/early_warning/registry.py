@@ -3,18 +3,15 @@
 import asyncio
 import hashlib
 import json
-import urllib.request
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from gettext import gettext as _
-from http.client import HTTPException
 from typing import TypeVar
 from urllib.parse import urlencode
 
 from elms.config.early_warning import EarlyWarningSettings
 from elms.errors import ElmsError
-from elms.formats.authorities import trusting
 from elms.formats.text_file import read_text
 from elms.integrations.early_warning.db42t2360.registering import (
     AUTHORISE,
@@ -25,6 +22,8 @@ from elms.integrations.early_warning.db42t2360.registering import (
 from elms.integrations.early_warning.db42t2360.values import LARGEST, UnreadableMessage
 from elms.integrations.early_warning.model import Enrolment, Grant, RegistryAccount
 from elms.integrations.early_warning.queries import ENROLMENT
+from elms.net import http
+from elms.net.tls import client_context
 from elms.site import Site
 from elms.store import StoreError
 
@@ -91,13 +90,12 @@ class Registry:
 
     async def _ask(self, path: str, form: Mapping[str, str], read: Callable[[bytes], T]) -> T:
         try:
-            return read(await asyncio.to_thread(_post, self._settings, path, form))
+            return read(await _post(self._settings, path, form))
         except UnreadableMessage as error:
             raise RegistryRefused(f"{path}: {self._without_secrets(str(error))}") from None
-        except (OSError, HTTPException, ValueError) as error:
-            cause = self._without_secrets(str(getattr(error, "reason", error)))
+        except http.HttpError as error:
             message = _("the registry cannot be reached: {cause}")
-            raise ElmsError(message.format(cause=cause)) from None
+            raise ElmsError(message.format(cause=error)) from None
 
     def _without_secrets(self, words: str) -> str:
         """A refusal may quote what it refuses."""
@@ -108,18 +106,17 @@ class Registry:
         return words
 
 
-def _post(settings: EarlyWarningSettings, path: str, form: Mapping[str, str]) -> bytes:
-    """With no proxy and no redirect: the licence goes to the address that was set, or nowhere."""
+async def _post(settings: EarlyWarningSettings, path: str, form: Mapping[str, str]) -> bytes:
     body, kind = json.dumps(form), "application/json"
     if settings.post_as == "form":
         body, kind = urlencode(form), "application/x-www-form-urlencoded"
     url = f"{str(settings.registry).rstrip('/')}/{path}"
-    opener = urllib.request.OpenerDirector()
-    opener.add_handler(urllib.request.HTTPHandler())
-    opener.add_handler(urllib.request.HTTPSHandler(context=trusting(settings.ca)))
-    request = urllib.request.Request(url, body.encode(), {"Content-Type": kind})
-    with opener.open(request, timeout=_TIMEOUT) as response:
-        # These carry the registry's own reason.
-        if response.status not in (200, 201, 400, 401, 403, 409):
-            raise HTTPException(f"HTTP {response.status}")
-        return bytes(response.read(LARGEST + 1))
+    tls = await asyncio.to_thread(
+        client_context, settings.ca, None, None, settings.cert_password_file
+    )
+    headers = {"Content-Type": kind}
+    answer = await http.send(http.Request(url, body.encode(), headers, LARGEST, _TIMEOUT, tls=tls))
+    # These carry the registry's own reason.
+    if answer.status not in (200, 201, 400, 401, 403, 409):
+        raise http.HttpError(f"HTTP {answer.status}")
+    return answer.body

@@ -13,10 +13,11 @@ from stomp.utils import Frame
 
 from elms.config.quick_reports import BrokerSettings
 from elms.errors import ElmsError
-from elms.formats.authorities import trusting
 from elms.integrations.quick_reports.intake import take
 from elms.integrations.quick_reports.passwords import password_in
 from elms.integrations.quick_reports.tunnel import tunnel
+from elms.net.backoff import wait_after
+from elms.net.tls import client_context
 from elms.site import Site
 from elms.store import StoreError
 
@@ -74,11 +75,15 @@ class Consumer:
             log.warning(message)
         if self._failures >= _TOO_MANY:
             await self._site.alarm(ALARM, message)
-        await asyncio.sleep(_WAITS[min(self._failures, len(_WAITS)) - 1])
+        await asyncio.sleep(wait_after(self._failures, _WAITS))
 
     async def _session(self) -> NoReturn:
         broker = self._broker
-        tls = trusting(broker.ca) if broker.tls else None
+        tls = (
+            client_context(broker.ca, password_file=broker.cert_password_file)
+            if broker.tls
+            else None
+        )
         async with tunnel(broker.host, broker.port, tls, _CONNECT_TIME) as line:
             await self._converse(self._connection(line))
 

@@ -12,6 +12,7 @@ from elms.integrations.quick_reports import posting, queries
 from elms.integrations.quick_reports.intake import digest_of, stamp
 from elms.integrations.quick_reports.model import QuickReport, Target, Trigger, TriggerState
 from elms.model.alert import State
+from elms.net.backoff import wait_after
 from elms.site import Site
 from elms.store import alerts, events
 
@@ -108,7 +109,7 @@ def _settle(db: Connection, trigger_id: str, trouble: str, now: float) -> Trigge
     trigger = queries.get_trigger(db, trigger_id)
     assert trigger
     if trouble:
-        wait = _WAITS[min(trigger.attempts, len(_WAITS)) - 1]
+        wait = wait_after(trigger.attempts, _WAITS)
         trigger = replace(trigger, trouble=trouble, due_at=now + wait)
     else:
         trigger = replace(trigger, trouble="", due_at=now, state=TriggerState.TAKEN)

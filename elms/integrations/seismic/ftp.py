@@ -9,7 +9,6 @@ from gettext import gettext as _
 from pathlib import Path, PurePosixPath
 from typing import Any
 
-from cryptography.hazmat.primitives.serialization import load_pem_private_key
 from OpenSSL import SSL
 from pyftpdlib.authorizers import DummyAuthorizer
 from pyftpdlib.exceptions import AuthenticationFailed, FilesystemError
@@ -20,7 +19,8 @@ from pyftpdlib.servers import FTPServer
 
 from elms.config.seismic import FtpSettings
 from elms.errors import ElmsError
-from elms.formats.text_file import read_bytes, read_text
+from elms.formats.text_file import read_text
+from elms.net.tls import pem_file
 
 log = logging.getLogger(__name__)
 
@@ -77,15 +77,16 @@ def _server(settings: FtpSettings, folder: Path, logs: Path) -> Any:
 
 
 def _tls(settings: FtpSettings) -> SSL.Context:
-    context, key = SSL.Context(SSL.TLS_SERVER_METHOD), settings.key or settings.cert
+    """The FTP library takes only pyOpenSSL's kind of context."""
+    context = SSL.Context(SSL.TLS_SERVER_METHOD)
     context.set_min_proto_version(SSL.TLS1_2_VERSION)
-    try:
-        context.use_certificate_chain_file(str(settings.cert))
-        context.use_privatekey(load_pem_private_key(read_bytes(key), None))  # type: ignore[arg-type]
-        context.check_privatekey()
-    except (SSL.Error, ValueError, TypeError):
-        message = _("{cert} and {key} are not a certificate and its key, in PEM with no password")
-        raise ElmsError(message.format(cert=settings.cert, key=key)) from None
+    with pem_file(settings.cert, settings.key, settings.cert_password_file) as pem:
+        try:
+            context.use_certificate_chain_file(pem)
+            context.use_privatekey_file(pem)
+        except SSL.Error as error:
+            message = _("cannot use the certificate in {path}: {reason}")
+            raise ElmsError(message.format(path=settings.cert, reason=error)) from None
     return context
 
 

@@ -9,6 +9,7 @@ from sqlalchemy import Connection
 from drivers.sms.pdu import DeliveryOutcome, StatusReport
 from elms.integrations.sms import queries
 from elms.integrations.sms.model import Part, State, TextMessage
+from elms.net.backoff import wait_after
 
 _WAITS = (10, 30, 60, 120, queries.LONGEST_WAIT)
 # For a late answer or a delivery report to show that a part in doubt did go.
@@ -71,7 +72,7 @@ def _current(db: Connection, claimed: PartInFlight) -> TextMessage:
 
 
 def _put_off(message: TextMessage, trouble: str, now: float) -> TextMessage:
-    wait = 0 if message.next_part is None else _WAITS[min(message.refusals, len(_WAITS) - 1)]
+    wait = 0 if message.next_part is None else wait_after(message.refusals + 1, _WAITS)
     return replace(message, refusals=message.refusals + 1, due_at=now + wait, trouble=trouble)
 
 

@@ -2,14 +2,14 @@
 
 import re
 import ssl
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from gettext import gettext as _
 from pathlib import Path
 
 from elms.config.feeds import Qxt433Settings
 from elms.errors import ElmsError
 from elms.formats.text_file import read_text
+from elms.net import tls
 
 
 def bearer(settings: Qxt433Settings) -> bytes | None:
@@ -24,22 +24,13 @@ def bearer(settings: Qxt433Settings) -> bytes | None:
 
 def server_context(settings: Qxt433Settings) -> ssl.SSLContext:
     assert settings.cert
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.minimum_version = ssl.TLSVersion.TLSv1_2
-    _load(context, settings.cert, settings.key)
-    if settings.caller_ca:
-        context.verify_mode = ssl.CERT_REQUIRED
-        with _explained(settings.caller_ca):
-            context.load_verify_locations(settings.caller_ca)
-    return context
+    password = settings.cert_password_file
+    return tls.server_context(settings.cert, settings.key, password, settings.caller_ca)
 
 
 def client_context(settings: Qxt433Settings) -> ssl.SSLContext:
-    with _explained(settings.ca):
-        context = ssl.create_default_context(cafile=settings.ca)
-    if settings.client_cert:
-        _load(context, settings.client_cert, settings.client_key)
-    return context
+    password = settings.cert_password_file
+    return tls.client_context(settings.ca, settings.client_cert, settings.client_key, password)
 
 
 def edition(*paths: Path | None) -> list[tuple[int, int]]:
@@ -50,21 +41,3 @@ def edition(*paths: Path | None) -> list[tuple[int, int]]:
             status = path.stat()
             found.append((status.st_ino, status.st_ctime_ns))
     return found
-
-
-def _load(context: ssl.SSLContext, cert: Path, key: Path | None) -> None:
-    with _explained(cert, key):
-        # With no password given, OpenSSL would ask for one on the terminal.
-        context.load_cert_chain(cert, key, password="")
-
-
-@contextmanager
-def _explained(*paths: Path | None) -> Iterator[None]:
-    try:
-        yield
-    except OSError as error:
-        unfit = _("it must be PEM, and a key must be its certificate's own and have no password")
-        reason = unfit if isinstance(error, ssl.SSLError) else error.strerror
-        files = ", ".join(str(path) for path in paths if path)
-        message = _("cannot use {files}: {reason}")
-        raise ElmsError(message.format(files=files, reason=reason)) from None

@@ -93,7 +93,8 @@ class PushEndpoint:
 async def listen(door: PushEndpoint) -> None:
     """Returns once its files have been replaced by fit ones, so as to start again with those."""
     settings = door.settings
-    files = settings.cert, settings.key, settings.caller_ca, settings.token_file
+    secrets = settings.cert_password_file, settings.token_file
+    files = settings.cert, settings.key, settings.caller_ca, *secrets
     edition = credentials.edition(*files)
     tls, door.bearer = credentials.server_context(settings), credentials.bearer(settings)
     with _bound(settings) as listener:
