@@ -13,6 +13,11 @@ LOCALES = Path(__file__).with_name("locale")
 _search = gettext.translation
 
 
+def N_(message: str) -> str:
+    """Marks a message for the catalogue, without translating it yet."""
+    return message
+
+
 def install() -> None:
     _use(_search(DOMAIN, LOCALES, fallback=True))
 

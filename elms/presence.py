@@ -53,7 +53,7 @@ def sole_use(data: Path) -> Iterator[int]:
 
 
 @contextmanager
-def use_for(data: Path, only: Collection[Role]) -> Iterator[list[int]]:
+def use_for(data: Path, only: Collection[str]) -> Iterator[list[int]]:
     """The same for some roles, or with none for all."""
     with ExitStack() as stack:
         wanted = [(_whole(data), fcntl.LOCK_SH if only else fcntl.LOCK_EX)]
@@ -85,7 +85,7 @@ def combined(parts: Iterable[Presence]) -> Presence | None:
     return whole
 
 
-def announce(data: Path, presence: Presence, only: Collection[Role] = ()) -> None:
+def announce(data: Path, presence: Presence, only: Collection[str] = ()) -> None:
     """Never fails: the gateway plays on with a full disk."""
     for lock in [_part(data, role) for role in only] or [_whole(data)]:
         with suppress(OSError):
@@ -146,5 +146,5 @@ def _whole(data: Path) -> Path:
     return data / "run" / "gateway.lock"
 
 
-def _part(data: Path, role: Role) -> Path:
+def _part(data: Path, role: str) -> Path:
     return data / "run" / "roles" / f"{role}.lock"

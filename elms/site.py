@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 from sqlalchemy import Connection
 
 from elms.config import Settings
-from elms.model.role import Role
 from elms.store import Store, StoreError, alarms
 from elms.store.database import MOST_ALARMS
 from elms.store.leases import at_host
@@ -33,7 +32,7 @@ class Site:
     # For a process that runs on several hosts at once: the one that its alarms are about.
     host: str = ""
     # The process that this is, if it is one of the gateway's.
-    role: Role | None = None
+    role: str | None = None
     _logged: dict[str, str | None] = field(default_factory=dict, repr=False)
     _stored: dict[str, str | None] = field(default_factory=dict, repr=False)
 

@@ -1,8 +1,9 @@
-"""Which devices an alert is meant for."""
+"""Whom an alert is meant for: which devices, and which people."""
 
 import math
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +11,8 @@ from numpy.typing import NDArray
 from elms.config.sections import PlayingSettings
 from elms.faults import Faults
 from elms.model.alert import Alert, Status
-from elms.model.area import Area, Circle, Polygon, enclosing, prefix_of
+from elms.model.area import Area, Circle, Polygon, enclosing, overlap, prefix_of
+from elms.model.contact import Contact
 from elms.model.device import Device, DeviceType
 from elms.model.outlines import fitted, inside
 from elms.model.shaking import Estimate
@@ -26,11 +28,27 @@ _LEAST_METRES_IN_A_DEGREE = 110_000
 _RIM = 1.0
 
 
+@dataclass(frozen=True)
+class Reach:
+    """Where an alert holds, for people, who are known by area codes and have no position."""
+
+    codes: frozenset[str] = frozenset()
+    # Those of the alert itself. An outline with no device in it still has people in it.
+    named_codes: tuple[str, ...] = ()
+    is_outline_alone: bool = False
+
+    def takes_in(self, contact: Contact, gateway_area: str) -> bool:
+        if contact.areas:
+            return any(overlap(own, code) for own in contact.areas for code in self.codes)
+        codes = (*self.named_codes, *self.codes)
+        return self.is_outline_alone or any(overlap(gateway_area, code) for code in codes)
+
+
 class Targeting:
     """The device list, indexed so that an alert costs about as much as its audience is large."""
 
     def __init__(self, devices: Iterable[Device], settings: PlayingSettings) -> None:
-        self._settings = settings
+        self._settings, self._must_meet = settings, settings.code_and_polygon == "intersection"
         self._of_type: dict[DeviceType, set[str]] = defaultdict(set)
         self._marked: set[str] = set()
         self._within: dict[str, set[str]] = defaultdict(set)
@@ -71,6 +89,20 @@ class Targeting:
             return found[device_type]
         return frozenset()
 
+    def reach(self, alert: Alert) -> Reach:
+        """Its codes, and those of the devices that its outlines cover."""
+        area = fitted(alert.area)[0]
+        is_drawn = bool(area.polygons or area.circles)
+        return Reach(frozenset(self._codes_in(area)), area.codes, is_drawn and not area.codes)
+
+    def _codes_in(self, area: Area) -> set[str]:
+        if area.parts and self._must_meet:
+            return set[str]().union(*map(self._codes_in, area.parts))
+        is_narrowed = self._must_meet and area.has_outline
+        covered = self._covered(area if is_narrowed else replace(area, codes=()))
+        theirs = {code for each in self._devices if each.id in covered for code in each.areas}
+        return theirs if is_narrowed else theirs.union(area.codes)
+
     def keep_only(self, alerts: Collection[Alert]) -> None:
         """Forgets the audiences and the faults of all other alerts."""
         asked = {(each.area, each.status, each.quake) for each in alerts}
@@ -91,12 +123,11 @@ class Targeting:
         return {each.id for each in self._devices if quake.warns(each)}
 
     def _covered(self, area: Area) -> set[str]:
-        must_meet = self._settings.code_and_polygon == "intersection"
-        if area.parts and must_meet:
+        if area.parts and self._must_meet:
             return set[str]().union(*map(self._covered, area.parts))
         by_code = set[str]().union(*map(self._under, area.codes))
         by_outline = set(self._inside(area.polygons)).union(self._around(area.circles))
-        if area.codes and area.has_outline and must_meet:
+        if area.codes and area.has_outline and self._must_meet:
             return by_code & by_outline
         return by_code | by_outline
 

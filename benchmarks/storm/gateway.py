@@ -11,7 +11,7 @@ from benchmarks.storm.wires import DIAL_IN
 from elms.model.role import Role
 from elms.site import Site
 from elms.supervisor import child
-from elms.supervisor.worker import serve_of
+from elms.supervisor.roles import serve_of
 from tests.support.county import PLATFORM
 from tests.support.site import WallClock, settings_in
 

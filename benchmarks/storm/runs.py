@@ -23,7 +23,7 @@ from drivers.registry import driver_class, driver_names
 from elms.model.role import Role
 from elms.speech.wording import words_for
 from elms.store.opening import open_store
-from elms.supervisor.worker import serve_of
+from elms.supervisor.roles import serve_of
 from tts.lexicon import Lexicon
 
 _IN_MEMORY = Path("/dev/shm")

@@ -125,7 +125,7 @@ MOVED = {
     "store.copies": "store.dedup.queries",
     "store.early_warnings": "integrations.early_warning.queries",
     "store.errands": "store.device_commands",
-    "store.feed_upkeep": "integrations.cap.upkeep",
+    "store.feed_upkeep": "_compat.feed_upkeep",
     "store.filings": "integrations.cap.gbt34283.device_registrations",
     "store.ledger": "store.dedup.apply",
     "store.postgres.keeper": "store.postgres.lease_keeper",

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Annotated
 
 import typer
+from typer.core import TyperGroup
 
 from elms import __version__
 from elms.cli import (
@@ -14,6 +15,7 @@ from elms.cli import (
     alert_send,
     backup,
     cluster,
+    contact,
     demo,
     device,
     device_scan,
@@ -25,21 +27,15 @@ from elms.cli import (
     records,
     relay,
     status,
-    typer_words,
     user,
     voice,
 )
-from elms.integrations.quick_reports import commands as quick_report
-from elms.integrations.seismic import commands as seismic
-from elms.integrations.sms import commands as sms
+from elms.cli.integration_commands import RootGroup, SimGroup
 from elms.sim.commands import device as sim_device
-from elms.sim.commands import modem as sim_modem
 from elms.sim.commands import platform as sim_platform
-from elms.sim.commands import quake as sim_quake
-from elms.sim.commands import qxt433 as sim_qxt433
 
 app = typer.Typer(
-    cls=typer_words.Commands,
+    cls=RootGroup,
     help=_("Puts public warnings on LED screens and loudspeakers."),
     no_args_is_help=True,
     add_completion=False,
@@ -74,8 +70,10 @@ def _options(
         os.environ["ELMS_CONFIG"] = str(config)
 
 
-def _group(name: str, summary: str, *parts: typer.Typer) -> None:
-    group = typer.Typer(help=summary, no_args_is_help=True)
+def _group(
+    name: str, summary: str, *parts: typer.Typer, kind: type[TyperGroup] = TyperGroup
+) -> None:
+    group = typer.Typer(cls=kind, help=summary, no_args_is_help=True)
     for part in parts:
         group.add_typer(part)
     app.add_typer(group, name=name)
@@ -100,11 +98,8 @@ _group(
     alert_send.commands,
     alert_import.commands,
 )
-_group("quick-report", _("Earthquake quick reports and their triggers."), quick_report.commands)
-_group("sms", _("Send and follow text messages."), sms.commands)
-_group("contact", _("Who gets text messages."), sms.contact_commands)
+_group("contact", _("Who gets text messages."), contact.commands)
 _group("relay", _("Lift relays, which an earthquake latches."), relay.commands)
-_group("seismic", _("The on-site seismic alarm."), seismic.commands)
 app.add_typer(records.commands)
 app.add_typer(voice.speaking)
 _group("voice", _("The voices that speak warnings."), voice.commands)
@@ -117,9 +112,6 @@ _group(
     "sim",
     _("The other ends, for a bench without TMP or hardware."),
     sim_platform.commands,
-    sim_qxt433.commands,
     sim_device.commands,
-    sim_quake.commands,
-    sim_modem.commands,
-    seismic.sim_commands,
+    kind=SimGroup,
 )

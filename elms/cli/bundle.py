@@ -15,12 +15,13 @@ from urllib.parse import urlsplit
 
 from elms import __version__
 from elms.cli import alert_views, device, status
-from elms.cli.doctor_checks import Finding, secret_files
 from elms.cli.output import iso
 from elms.config import Settings
+from elms.config.files import hidden_values, named_files
 from elms.errors import ElmsError
 from elms.formats.text_file import read_text
 from elms.operations import inventory, overview, progress
+from elms.operations.findings import Finding
 from elms.site import Site
 from elms.store import events
 from elms.store.opening import open_store
@@ -74,14 +75,12 @@ def _logs(settings: Settings) -> Iterator[tuple[str, str]]:
 
 
 def _secrets(settings: Settings) -> set[str]:
-    found = {settings.platform.iv or ""} if settings.platform else set()
-    if webhook := settings.alarms.webhook:
-        found |= {webhook, urlsplit(webhook).query}
-    for target in settings.quick_reports.targets:
-        found.add(urlsplit(getattr(settings.quick_reports, target).url).query)
-    for path in secret_files(settings):
-        with suppress(ElmsError):
-            found.add(read_text(path).strip())
+    found = set(hidden_values(settings))
+    found |= {urlsplit(each).query for each in found if each.startswith("http")}
+    for file in named_files(settings):
+        if file.setting[-1].endswith("_file"):
+            with suppress(ElmsError):
+                found.add(read_text(file.path).strip())
     return found - {""}
 
 

@@ -79,7 +79,7 @@ def list_devices(
     status: Annotated[Status | None, Option(help=_("Only with this status."))] = None,
     as_json: context.AsJson = False,
 ) -> None:
-    from elms.operations.inventory import lies_in, listed
+    from elms.operations.inventory import listed
     from elms.operations.overview import status_name, status_of
 
     code = context.area_code(area) if area is not None else None
@@ -87,7 +87,7 @@ def list_devices(
         found = [
             (device, state)
             for device, state in listed(site)
-            if (code is None or lies_in(device, code))
+            if (code is None or device.lies_in(code))
             and status in (None, status_name(status_of(state)))
         ]
     if as_json:

@@ -110,14 +110,14 @@ def _set(site: "Site", chosen: "list[Device]", name: str, value: int, by_name: b
 
 
 def _chosen(site: "Site", ids: list[str] | None, area: str | None, every: bool) -> "list[Device]":
-    from elms.operations.inventory import lies_in, listed, named
+    from elms.operations.inventory import listed, named
 
     if [bool(ids), area is not None, every].count(True) != 1:
         raise typer.BadParameter(_("name devices in one way: by ID, --area or --all"))
     if ids:
         return named(site, ids)
     code = None if area is None else context.area_code(area)
-    if found := [it for it, _state in listed(site) if code is None or lies_in(it, code)]:
+    if found := [it for it, _state in listed(site) if code is None or it.lies_in(code)]:
         return found
     raise ElmsError(_("there are no devices there") if code else _("there are no devices"))
 

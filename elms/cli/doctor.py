@@ -11,9 +11,10 @@ from typer import Argument, Option
 from elms.cli import context
 from elms.cli.output import aside, print_json, print_table, say
 from elms.errors import ElmsError
+from elms.integrations import TABLE
 
 if TYPE_CHECKING:
-    from elms.cli.doctor_checks import Finding
+    from elms.operations.findings import Finding
 
 commands = typer.Typer()
 
@@ -29,8 +30,9 @@ def doctor(
     import logging
 
     from elms.cli.bundle import pack
-    from elms.cli.doctor_checks import Finding, examine
+    from elms.cli.doctor_checks import examine
     from elms.model.times import in_beijing
+    from elms.operations.findings import Finding
 
     if file and not bundle:
         raise typer.BadParameter(_("FILE goes with --bundle"))
@@ -58,10 +60,6 @@ def _print(findings: "list[Finding]") -> None:
     levels = {"ok": _("ok"), "warning": _("warning"), "fault": _("FAULT")}
     topics = {
         "settings": _("Settings"),
-        "qxt433": "QX/T 433",
-        "gbt34283": "GB/T 34283",
-        "earthquakes": _("Earthquakes"),
-        "sms": _("SMS"),
         "platform": _("TMP"),
         "keys": _("Keys"),
         "database": _("Database"),
@@ -76,6 +74,7 @@ def _print(findings: "list[Finding]") -> None:
         "disk": _("Disk"),
         "voice": _("Voice"),
     }
+    topics |= {topic: _(title) for each in TABLE for topic, title in each.titles.items()}
     rows = []
     for each in findings:
         rows.append((levels[each.level], topics.get(each.topic, each.topic), each.message))

@@ -4,40 +4,32 @@ import asyncio
 import os
 import shutil
 import socket
-import stat
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
-from dataclasses import dataclass
 from gettext import gettext as _
-from pathlib import Path
-from typing import Literal
-
-from pydantic import BaseModel
 
 from drivers.errors import DeviceError, WiringError
-from drivers.links.address import Address, split_host
+from drivers.links.address import split_host
 from drivers.links.pool import Links
-from drivers.scan import stable_name
 from elms import presence
 from elms.cli import words
+from elms.cli.doctor_file_checks import examine_files
 from elms.cli.output import when
 from elms.config import Settings
 from elms.config.sections import MEGABYTE, PlatformSettings
-from elms.config.seismic import require_extra
-from elms.config.sms import SmsSettings
 from elms.errors import ElmsError
 from elms.fleet import build_driver
+from elms.integrations import Hook, switched_on
 from elms.link.credentials import DAWN, check_credentials
-from elms.model.area import prefix_of
+from elms.model.area import overlap
 from elms.model.delivery import Health
 from elms.model.device import YES, Device, DeviceStatus
-from elms.model.times import DAY
-from elms.net import keyfiles
 from elms.operations import inventory
+from elms.operations.findings import Finding, Level, serial_ports
 from elms.operations.overview import Overview, overview
 from elms.site import Site
 from elms.speech.wording import load_lexicon
-from elms.store import accounts, contacts, events
+from elms.store import accounts, events
 from elms.store.opening import check_integrity, open_store
 from tts.chain import SpeechError, VoiceChain
 from tts.voices import VoiceSpec, availability
@@ -45,24 +37,19 @@ from tts.voices import VoiceSpec, availability
 _TRIAL_WORDS = "暴雨红色预警。"
 _MOST_NAMED = 5
 
-Level = Literal["ok", "warning", "fault"]
-
-
-@dataclass(frozen=True)
-class Finding:
-    topic: str
-    level: Level
-    message: str
-    remedy: str = ""
-
 
 def examine(settings: Settings, now: float) -> Iterator[Finding]:
+    findings = list(_parts(settings, now))
+    yield from findings
+    # A file that one of the parts has complained of is not named twice.
+    complaints = "\n".join(each.message for each in findings if each.level != "ok")
+    yield from examine_files(settings, now, complaints)
+
+
+def _parts(settings: Settings, now: float) -> Iterator[Finding]:
     yield Finding("settings", "ok", str(settings.path))
-    if settings.platform or not (settings.qxt433 or settings.gbt34283):
+    if settings.platform or not any(each.replaces_platform for each in switched_on(settings)):
         yield from _platform(settings.platform, now)
-    yield from _feeds(settings, now)
-    yield from _privacy(*secret_files(settings))
-    yield from _seismic(settings)
     with ExitStack() as stack:
         try:
             store = stack.enter_context(open_store(settings.gateway.data, settings.gateway.server))
@@ -83,16 +70,17 @@ def _site(site: Site, now: float) -> Iterator[Finding]:
     yield from _clock(site, seen, now)
     yield from _list(site, devices)
     yield from _states([state for _device, state in listed if state])
-    ours, modem = devices, site.settings.sms
+    ours, is_at_home = devices, True
     if site.store.is_shared:
         from elms.cli.doctor_cluster_checks import examine_cluster, is_home, pinned_here
 
         yield from examine_cluster(site, seen.nodes, devices)
-        ours, modem = pinned_here(site, devices), modem if is_home(site) else None
-    yield from _serial_ports([*ours, *filter(None, [modem])])
-    yield from _contacts(site)
-    yield from _console(site, now)
-    yield from _early_warning(site.settings, devices)
+        ours, is_at_home = pinned_here(site, devices), is_home(site)
+    yield from serial_ports(each.link for each in ours)
+    yield from _console(site)
+    for each in switched_on(site.settings):
+        if Hook.CHECKS in each.hooks and (is_at_home or not each.is_pinned(site.settings)):
+            yield from each.load(each.hooks[Hook.CHECKS])(site)
     if not presence.running(site.settings.gateway.data):
         listeners = {"dtu": site.settings.dtu, "console": site.settings.console}
         yield from (_listener(name, each.listen) for name, each in listeners.items() if each)
@@ -117,82 +105,6 @@ def _platform(platform: PlatformSettings | None, now: float) -> Iterator[Finding
             yield Finding("platform", "ok", message)
         else:
             yield Finding("platform", "ok", _("the secret can be read"))
-        yield from _expiry("platform", None if platform.tlcp_proxy else platform.ca, now, max)
-    yield from _privacy(platform.key or platform.cert)
-
-
-def _feeds(settings: Settings, now: float) -> Iterator[Finding]:
-    from elms.integrations.cap.checks import trials_of
-
-    for topic, (summary, trial) in trials_of(settings).items():
-        try:
-            trial()
-        except ElmsError as error:
-            yield Finding(topic, "fault", str(error))
-        else:
-            yield Finding(topic, "ok", summary)
-    if feed := settings.qxt433:
-        for path in feed.cert, feed.client_cert:
-            yield from _expiry("qxt433", path, now)
-        yield from _privacy(feed.key, feed.client_key)
-
-
-def _expiry(
-    topic: str, path: Path | None, now: float, last_of: Callable[[list[float]], float] = min
-) -> Iterator[Finding]:
-    """A chain lasts as long as its shortest link, and a list of authorities as its longest."""
-    try:
-        certificates = keyfiles.certificates_in(path, keyfiles.read(path, b"")) if path else []
-    except ElmsError:
-        return  # it has a password, or has been found unfit already
-    ends = [each.not_valid_after_utc.timestamp() for each in certificates]
-    if ends and (last := last_of(ends)) < now + 30 * DAY:
-        message = _("the certificate in {path} is valid only until {time}")
-        message, remedy = (
-            message.format(path=path, time=when(last)),
-            _("ask its issuer for a new one"),
-        )
-        yield Finding(topic, "fault" if last < now else "warning", message, remedy)
-
-
-def _early_warning(settings: Settings, devices: list[Device]) -> Iterator[Finding]:
-    if (path := settings.early_warning.licence_file) is None:
-        return
-    if not os.access(path, os.R_OK):
-        yield Finding("earthquakes", "fault", _("cannot read the licence {path}").format(path=path))
-    if count := sum(device.place is None for device in devices):
-        message = _("devices with no position get no early warning: {count}").format(count=count)
-        yield Finding("earthquakes", "warning", message, _("give them lon and lat"))
-
-
-def _seismic(settings: Settings) -> Iterator[Finding]:
-    if (given := settings.seismic) is None:
-        return
-    try:
-        require_extra()
-    except ElmsError as error:
-        yield Finding("settings", "fault", str(error))
-    if not (given.relays or given.devices):
-        message = _("a seismic alarm would close no relay and sound no device")
-        yield Finding("settings", "warning", message, _("give relays or devices in [seismic]"))
-    if ftp := given.ftp:
-        yield from _privacy(ftp.key or ftp.cert)
-
-
-def secret_files(section: BaseModel) -> Iterator[Path]:
-    """Each setting that ends in `_file` names a password, a token or the like."""
-    for name, value in section:
-        if isinstance(value, BaseModel):
-            yield from secret_files(value)
-        elif isinstance(value, Path) and name.endswith("_file"):
-            yield value
-
-
-def _privacy(*paths: Path | None) -> Iterator[Finding]:
-    for path in paths:
-        if path and os.access(path, os.R_OK) and path.stat().st_mode & stat.S_IRWXO:
-            message = _("{path} is open to every user of this machine").format(path=path)
-            yield Finding("keys", "warning", message, f"chmod o-rwx {path}")
 
 
 def _gateway(seen: Overview) -> Iterator[Finding]:
@@ -258,7 +170,7 @@ def _list(site: Site, devices: list[Device]) -> Iterator[Finding]:
     )
     county = site.settings.gateway.area
     yield from _about(
-        [it.id for it in devices if it.areas and not _overlaps(it, county)],
+        [it.id for it in devices if it.areas and not any(overlap(own, county) for own in it.areas)],
         _("these lie outside the gateway's area, and miss its warnings: {ids}"),
         _("check their area codes, and area in [gateway]"),
     )
@@ -272,11 +184,6 @@ def _is_trusted(device: Device) -> bool:
     return device.options.get("trust", "").lower() in YES
 
 
-def _overlaps(device: Device, code: str) -> bool:
-    wider = any(code.startswith(prefix_of(own)) for own in device.areas)
-    return wider or inventory.lies_in(device, code)
-
-
 def _states(states: list[Health]) -> Iterator[Finding]:
     for status in DeviceStatus:
         ailing = [each for each in states if each.status is status]
@@ -284,33 +191,6 @@ def _states(states: list[Health]) -> Iterator[Finding]:
             message = f"{words.status(status)}: {_some(each.device_id for each in ailing)}"
             remedy = f"{ailing[0].device_id}: {ailing[0].trouble}"
             yield Finding("devices", "fault", message, remedy)
-
-
-def _contacts(site: Site) -> Iterator[Finding]:
-    with site.store.reading() as db:
-        has_any = bool(contacts.every(db))
-    if site.settings.sms and not has_any:
-        yield Finding("sms", "warning", _("there is nobody to text"), "elms contact import FILE")
-
-
-def _serial_ports(wired: list[Device | SmsSettings]) -> Iterator[Finding]:
-    addresses = {Address.parse(each.link) for each in wired}
-    well = 0
-    for port in sorted(each.target for each in addresses if each.scheme == "serial"):
-        if not os.access(port, os.F_OK):
-            message = _("there is no port {port}").format(port=port)
-            remedy = _("plug the adapter in; elms device scan lists the ports")
-            yield Finding("ports", "fault", message, remedy)
-        elif not os.access(port, os.R_OK | os.W_OK):
-            message = _("no permission to use {port}").format(port=port)
-            yield Finding("ports", "fault", message, _("add this user to the group dialout"))
-        elif not Path(port).is_symlink() and (stable := stable_name(port)) != port:
-            message = _("{port} may be another adapter after a restart").format(port=port)
-            yield Finding("ports", "warning", message, _("write {name}").format(name=stable))
-        else:
-            well += 1
-    if well:
-        yield Finding("ports", "ok", _("serial ports that can be used: {count}").format(count=well))
 
 
 def _listener(section: str, listen: str) -> Finding:
@@ -326,7 +206,7 @@ def _listener(section: str, listen: str) -> Finding:
     return Finding("ports", "ok", f"[{section}] " + _("{place} is free").format(place=listen))
 
 
-def _console(site: Site, now: float) -> Iterator[Finding]:
+def _console(site: Site) -> Iterator[Finding]:
     if (console := site.settings.console) is None:
         return
     from elms.console.process import tls_of
@@ -339,8 +219,6 @@ def _console(site: Site, now: float) -> Iterator[Finding]:
         tls_of(console)
     except ElmsError as error:
         yield Finding("console", "fault", str(error), _("mend cert and key in [console]"))
-    yield from _expiry("console", console.cert, now)
-    yield from _privacy(console.key or console.cert)
 
 
 def _sound_cards(settings: Settings, devices: list[Device]) -> Iterator[Finding]:

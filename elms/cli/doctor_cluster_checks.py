@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from gettext import gettext as _
 
-from elms.cli.doctor_checks import Finding
 from elms.model.device import Device
 from elms.model.role import Role
 from elms.operations.cluster import Node
+from elms.operations.findings import Finding
 from elms.playout.cluster.shards import shares_of
 from elms.site import Site
 from elms.store import leases

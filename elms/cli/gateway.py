@@ -42,12 +42,13 @@ def run(
 ) -> None:
     from elms.link.credentials import load_credentials
     from elms.supervisor import gateway
+    from elms.supervisor.roles import roles_of
 
     if more and not only:
         raise typer.BadParameter(_("roles go after --only"))
     named = _roles_in([*(only or ()), *(more or ())])
     settings = context.settings()
-    for role in set(named).difference(gateway.roles_of(settings)):
+    for role in set(named).difference(roles_of(settings)):
         message = _("the settings give {role} nothing to do").format(role=role)
         raise ElmsError(message)
     # A file that is missing is told to whoever is at the keyboard now. A certificate that has
@@ -61,10 +62,12 @@ def run(
     gateway.run(settings, named)
 
 
-def _roles_in(typed: list[str]) -> list[Role]:
+def _roles_in(typed: list[str]) -> list[str]:
+    from elms.supervisor.roles import every_role
+
     names = {name.strip().lower().replace("-", "_") for each in typed for name in each.split(",")}
-    if unknown := sorted(names.difference(Role)):
+    if unknown := sorted(names.difference(every_role())):
         message = _("{name} is not one of {roles}")
-        message = message.format(name=repr(unknown[0]), roles=", ".join(Role))
+        message = message.format(name=repr(unknown[0]), roles=", ".join(every_role()))
         raise typer.BadParameter(message, param_hint="--only")
-    return [role for role in Role if role in names]
+    return [role for role in every_role() if role in names]

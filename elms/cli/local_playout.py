@@ -21,7 +21,7 @@ from elms.operations.overview import gateway_of
 from elms.site import Site
 from elms.store import devices as device_list
 from elms.store import health
-from elms.supervisor.worker import serve_of
+from elms.supervisor.roles import serve_of
 
 
 @contextmanager

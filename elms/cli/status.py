@@ -7,6 +7,7 @@ import typer
 
 from elms.cli import context
 from elms.cli.output import iso, print_json, print_table, say, when
+from elms.integrations import switched_on
 
 if TYPE_CHECKING:
     from elms.config import Settings
@@ -43,8 +44,10 @@ def _lines(seen: "Overview", settings: "Settings") -> list[tuple[str, str]]:
     from elms.cli import words
 
     lines = [(_("Gateway"), _gateway(seen)), (_("TMP"), _link(seen, settings))]
-    if settings.early_warning.registry:
-        lines.append((_("Early warning"), _state(seen.early_warning)))
+    for each in switched_on(settings):
+        if each.name in seen.connections:
+            title = _(each.titles.get(each.name, each.name))
+            lines.append((title, _state(seen.connections[each.name])))
     lines += ((_("Host"), _node(each)) for each in seen.nodes)
     lines += ((_("ALARM"), f"{each.message} ({when(each.since)})") for each in seen.alarms)
     if seen.clock_offset:
@@ -129,7 +132,7 @@ def as_object(seen: "Overview", settings: "Settings") -> dict[str, object]:
             "trouble": link.trouble if link else "",
             "convention": seen.convention and str(seen.convention),
         },
-        "early_warning_up": seen.early_warning and seen.early_warning.up,
+        **{f"{name}_up": it and it.up for name, it in seen.connections.items()},
         "clock_offset": seen.clock_offset,
         "alarms": [vars(each) | {"since": iso(each.since)} for each in seen.alarms],
         "voice": vars(seen.voice) | {"espeak": seen.voice.is_espeak},

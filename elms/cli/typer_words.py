@@ -15,12 +15,9 @@ from typing import Any
 import typer
 from typer.core import TyperGroup
 
+from elms.language import N_
+
 _WIDE = re.compile("[\u3000-\u9fff\uff01-\uff60](?!\0)")
-
-
-def N_(message: str) -> str:
-    """Marks a message for the catalogue, without translating it yet."""
-    return message
 
 
 # Typer translates these itself, from our catalogue.
@@ -62,7 +59,7 @@ class Commands(TyperGroup):
     """The root of the tree, which every usage error passes on its way out."""
 
     def make_context(self, *arguments: Any, **settings: Any) -> Any:
-        _adopt(self)
+        adopt(self)
         with _errors_translated():
             return super().make_context(*arguments, **settings)
 
@@ -83,14 +80,14 @@ class _Context(typer.Context):
         return f"{_translated(usage)}\n{rest}"
 
 
-def _adopt(command: Any) -> None:
+def adopt(command: Any) -> None:
     command.context_class = _Context
     # Typer's summary is the first sentence, but it knows only the English full stop.
     sentence, stop, _rest = (command.help or "").partition("。")
     if stop:
         command.short_help = sentence + stop
     for each in getattr(command, "commands", {}).values():
-        _adopt(each)
+        adopt(each)
 
 
 @contextmanager

@@ -6,8 +6,9 @@ from typing import Annotated, Literal, Self
 from pydantic import BeforeValidator, Field, field_validator, model_validator
 
 from elms.config.values import AnyCase, File, Integer, Number, Section, Url
-from elms.integrations.early_warning.db42t2360.messages import INTENSITY_KEY, MAGNITUDE_KEY
 
+# Of DB42/T 2360. Table B.5 prints keys 1 and 2 again under these, where these must be meant.
+MAGNITUDE_KEY, INTENSITY_KEY = "17", "18"
 Key = Annotated[str, BeforeValidator(lambda key: str(key) if type(key) is int else key)]
 Transport = Literal["tcp", "tls", "ws", "wss"]
 

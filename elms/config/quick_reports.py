@@ -1,7 +1,8 @@
 """[quick_reports]: where they come from, what follows from one, and where triggers go."""
 
+from enum import StrEnum
 from gettext import gettext as _
-from typing import Annotated, Literal, Self
+from typing import Annotated, Literal, Protocol, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -16,7 +17,30 @@ from elms.config.values import (
     Url,
     plain,
 )
-from elms.integrations.quick_reports.model import FINAL, INITIAL, Action, QuickReport, Target
+
+INITIAL, FINAL = "P", "F"
+
+
+class Target(StrEnum):
+    """Where an onward trigger goes."""
+
+    NATIONAL = "national"
+    REGIONAL = "regional"
+
+
+class Action(StrEnum):
+    SCREENS = "screens"
+    HORNS = "horns"
+    SMS = "sms"
+    NATIONAL = "national"
+    REGIONAL = "regional"
+
+
+class _Report(Protocol):
+    @property
+    def type(self) -> str: ...
+    @property
+    def magnitude(self) -> float: ...
 
 
 def _report_type(value: object) -> object:
@@ -38,7 +62,7 @@ class Rule(Section):
     # None for general information, which is below every warning.
     priority: Integer | None = Field(default=None, ge=0, le=2)
 
-    def matches(self, report: QuickReport, km: float | None) -> bool:
+    def matches(self, report: _Report, km: float | None) -> bool:
         """A distance that is not known counts as near: a report too many is the lesser fault."""
         is_near = km is None or self.within_km is None or km <= self.within_km
         return report.type in self.types and report.magnitude >= self.magnitude and is_near

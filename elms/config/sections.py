@@ -33,6 +33,7 @@ from elms.config.values import (
 from elms.formats.qxt625.ciphers import CipherName
 from elms.formats.qxt625.codes import PLATFORM_CODE
 from elms.formats.qxt625.convention import Armour, Charset, KeyForm, Mode, parse_iv
+from elms.integrations import TABLE
 from elms.model.alert import GENERAL
 from elms.model.server import Server
 from tts.voices import VoiceSpec, default_voices
@@ -258,8 +259,19 @@ class Settings(Section):
     seismic: SeismicSettings | None = None
     # Each driver checks its own table.
     drivers: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    # For an integration that has no section of its own above. It checks its own table.
+    integrations: dict[str, dict[str, Any]] = Field(default_factory=dict)
     # The file that all this was read from. Not itself a setting.
     path: Path = Field(default=Path("elms.toml"), exclude=True)
+
+    @field_validator("integrations")
+    @classmethod
+    def _are_known(cls, tables: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+        if unknown := tables.keys() - {each.name for each in TABLE if not each.on_when}:
+            raise ValueError(
+                _("no integration takes [integrations.{name}]").format(name=min(unknown))
+            )
+        return tables
 
     @property
     def folder(self) -> Path:

@@ -2,20 +2,13 @@
 
 import re
 from gettext import gettext as _
-from importlib.util import find_spec
 from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, IPvAnyAddress, PlainValidator, model_validator
 
 from drivers.links.address import split_host
 from elms.config.values import AnyCase, File, Integer, Number, OneOrMany, Section, plain
-from elms.errors import ElmsError, needs_extra
 from elms.model.device import Switch
-
-
-def require_extra() -> None:
-    if not all(map(find_spec, ["scipy", "pymseed", "pyftpdlib"])):
-        raise ElmsError(f"[seismic]: {needs_extra('seismic')}")
 
 
 def _address(value: object) -> tuple[str, int]:

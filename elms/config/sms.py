@@ -18,6 +18,10 @@ class SmsSettings(Section):
     alarm_calm_minutes: Number = Field(default=30, ge=0, le=24 * 60)
     alarm_gap_minutes: Number = Field(default=10, ge=0, le=24 * 60)
 
+    @property
+    def is_wired(self) -> bool:
+        return self.link.lower().startswith("serial:")
+
     @field_validator("link")
     @classmethod
     def _is_a_line(cls, link: str) -> str:

@@ -22,7 +22,7 @@ from elms.console.snapshot import SnapshotCache
 from elms.console.trials import DeviceTests
 from elms.console.words import LANGUAGES
 from elms.errors import ElmsError
-from elms.integrations.seismic import pages as seismic
+from elms.integrations import TABLE, Integration, Page
 from elms.model.times import DAY
 from elms.site import Site
 from elms.store import StoreError
@@ -38,6 +38,15 @@ class AccessLevel(Enum):
     OPERATOR = auto()
 
 
+def _route_of(integration: Integration, page: Page) -> tuple[str, str, AccessLevel, Handler]:
+    async def handle(visit: PageRequest) -> Response:
+        handler: Handler = integration.load(page.handler)
+        return await handler(visit)
+
+    who = AccessLevel.OPERATOR if page.is_for_operators else AccessLevel.VIEWER
+    return page.method, page.path, who, handle
+
+
 ROUTES: list[tuple[str, str, AccessLevel, Handler]] = [
     ("GET", "/healthz", AccessLevel.ANYBODY, probes.healthz),
     ("GET", "/metrics", AccessLevel.ANYBODY, probes.metrics),
@@ -51,10 +60,6 @@ ROUTES: list[tuple[str, str, AccessLevel, Handler]] = [
     ("GET", "/audit", AccessLevel.VIEWER, pages.audit),
     ("GET", "/places", AccessLevel.VIEWER, pages.places),
     ("GET", "/sound", AccessLevel.VIEWER, sound.listen),
-    ("GET", "/seismic", AccessLevel.VIEWER, seismic.station),
-    ("GET", "/seismic/event", AccessLevel.VIEWER, seismic.event),
-    ("GET", "/seismic/set", AccessLevel.OPERATOR, seismic.edit),
-    ("POST", "/seismic/set", AccessLevel.OPERATOR, orders.ask_to_adjust),
     ("POST", "/control", AccessLevel.OPERATOR, orders.ask_to_control),
     ("POST", "/test", AccessLevel.OPERATOR, orders.ask_to_test),
     ("POST", "/reset", AccessLevel.OPERATOR, orders.ask_to_reset),
@@ -62,6 +67,7 @@ ROUTES: list[tuple[str, str, AccessLevel, Handler]] = [
     ("POST", "/send", AccessLevel.OPERATOR, orders.ask_to_send),
     ("GET", "/confirm", AccessLevel.OPERATOR, orders.show_offer),
     ("POST", "/confirm", AccessLevel.OPERATOR, orders.confirm),
+    *(_route_of(integration, page) for integration in TABLE for page in integration.pages),
 ]
 
 

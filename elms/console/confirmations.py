@@ -5,12 +5,15 @@ It is kept on the server, so that what is done is what was shown, and is done on
 
 import asyncio
 import secrets
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 from elms.console.compose import AlertForm
 from elms.model.alert import AlertKey, Control
 from elms.model.device import Device
 from elms.model.latch import Latch
+from elms.site import Site
 
 GOOD_FOR = 10 * 60
 _MOST_OPEN = 50
@@ -32,17 +35,19 @@ class LatchReset:
     latches: list[Latch]
 
 
-@dataclass(frozen=True)
-class Adjustment:
-    """Of the seismic alarm's parameters."""
+class IntegrationAction(ABC):
+    """What an operator can do on an integration's page."""
 
-    changes: dict[str, str | None]
-    # Before and after.
-    shown: dict[str, tuple[str, str]]
+    # Shows it for confirmation, given `offer`.
+    template: ClassVar[str]
+
+    @abstractmethod
+    def carry_out(self, site: Site, actor: str) -> str:
+        """Gives the address of the page that shows what came of it."""
 
 
 # A device is to be tested.
-OperatorAction = AlertControl | LatchReset | Adjustment | AlertForm | Device
+OperatorAction = AlertControl | LatchReset | IntegrationAction | AlertForm | Device
 
 
 @dataclass

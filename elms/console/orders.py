@@ -9,8 +9,8 @@ from elms.console import compose
 from elms.console.compose import AlertForm, InvalidForm
 from elms.console.confirmations import (
     GOOD_FOR,
-    Adjustment,
     AlertControl,
+    IntegrationAction,
     LatchReset,
     OperatorAction,
     PendingConfirmation,
@@ -19,8 +19,6 @@ from elms.console.pages import spread_named, with_scene
 from elms.console.request import PageError, PageRequest, go_to, url
 from elms.console.snapshot import Snapshot
 from elms.errors import ElmsError
-from elms.integrations.seismic import actions as seismic
-from elms.integrations.seismic.pages import adjustment
 from elms.model.alert import AlertKey, Control, Record, State
 from elms.model.device import Device, DeviceType
 from elms.operations import actions, relays, trial
@@ -30,7 +28,7 @@ from elms.store import StoreError, alerts, latches
 async def ask_to_control(visit: PageRequest) -> Response:
     try:
         key = AlertKey(visit.form["id"], int(visit.form["revision"]))
-        return _offer(visit, AlertControl(Control(visit.form["control"]), key))
+        return ask_to_confirm(visit, AlertControl(Control(visit.form["control"]), key))
     except (KeyError, ValueError):
         raise PageError(400, "not_understood") from None
 
@@ -39,20 +37,14 @@ async def ask_to_test(visit: PageRequest) -> Response:
     fleet = (await visit.office.lookout.scene()).fleet
     if (device := fleet.devices.get(visit.form.get("id", ""))) is None:
         raise PageError(404, "no_device")
-    return _offer(visit, device)
+    return ask_to_confirm(visit, device)
 
 
 async def ask_to_reset(visit: PageRequest) -> Response:
     fleet, device_id = (await visit.office.lookout.scene()).fleet, visit.form.get("id", "")
     if not (held := await visit.site.store.read(latches.closed, device_id)):
         raise PageError(409, "not_latched")
-    return _offer(visit, LatchReset(fleet.get(device_id, DeviceType.RELAY), held))
-
-
-async def ask_to_adjust(visit: PageRequest) -> Response:
-    if isinstance(wish := await visit.site.store.read(adjustment, visit), Response):
-        return wish
-    return _offer(visit, wish) if wish.shown else go_to("/seismic")
+    return ask_to_confirm(visit, LatchReset(fleet.get(device_id, DeviceType.RELAY), held))
 
 
 async def write(visit: PageRequest) -> Response:
@@ -72,7 +64,7 @@ async def ask_to_send(visit: PageRequest) -> Response:
         raise
     except ElmsError as error:
         return await _form(visit, given, "other", str(error))
-    return _offer(visit, given)
+    return ask_to_confirm(visit, given)
 
 
 @with_scene
@@ -88,8 +80,8 @@ def show_offer(visit: PageRequest, scene: Snapshot, db: Connection) -> Response:
         return visit.page("confirm_test", offer=offer, text=trial.TEXT)
     if isinstance(wish, LatchReset):
         return visit.page("confirm_reset", offer=offer)
-    if isinstance(wish, Adjustment):
-        return visit.page("confirm_parameters", offer=offer)
+    if isinstance(wish, IntegrationAction):
+        return visit.page(wish.template, offer=offer)
     reach = _reach(visit, wish)
     return visit.page(
         "confirm_send",
@@ -121,9 +113,8 @@ async def _carry_out(visit: PageRequest, wish: OperatorAction) -> str:
         if not await asyncio.to_thread(relays.reset, site, wish.latches, actor):
             raise PageError(409, "not_latched")
         return url("/")
-    if isinstance(wish, Adjustment):
-        await asyncio.to_thread(seismic.change, site, wish.changes, actor)
-        return url("/seismic")
+    if isinstance(wish, IntegrationAction):
+        return await asyncio.to_thread(wish.carry_out, site, actor)
     if isinstance(wish, AlertControl):
         record = await site.store.write(_obey, wish, site.clock(), actor)
     else:
@@ -131,7 +122,7 @@ async def _carry_out(visit: PageRequest, wish: OperatorAction) -> str:
     return url("/alert", id=record.id)
 
 
-def _offer(visit: PageRequest, wish: OperatorAction) -> Response:
+def ask_to_confirm(visit: PageRequest, wish: OperatorAction) -> Response:
     return go_to(url("/confirm", offer=visit.session.offers.make(wish, visit.office.timer()).token))
 
 

@@ -4,21 +4,24 @@ import secrets
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from functools import cache
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from starlette.datastructures import QueryParams
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
 from elms import __version__
+from elms.config import Settings
 from elms.config.sections import ConsoleSettings
 from elms.console.auth import Authenticator, Session
 from elms.console.listing import FILTERS, Search
 from elms.console.snapshot import SnapshotCache
 from elms.console.trials import DeviceTests
 from elms.console.words import LANGUAGES, Words, preferred
+from elms.integrations import TABLE, switched_on
 from elms.operations.overview import status_name
 from elms.site import Site
 
@@ -141,10 +144,18 @@ def _parsed(encoded: bytes | bytearray) -> QueryParams:
     return QueryParams([(name, value.replace("\0", "\ufffd")) for name, value in pairs])
 
 
+def _menu(settings: Settings, may_operate: bool) -> list[tuple[str, str]]:
+    """Each address, and its name among the words of `page`."""
+    added = [(each.pages[0].path, each.name) for each in switched_on(settings) if each.pages]
+    menu = [("/", "overview"), *added, ("/history", "history"), ("/audit", "audit")]
+    return menu + [("/send", "send")] * may_operate
+
+
 @cache
 def _templates() -> Environment:
+    folders = Path(__file__).parent, *(each.folder for each in TABLE)
     environment = Environment(
-        loader=PackageLoader("elms.console"),
+        loader=FileSystemLoader([each / "templates" for each in folders]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,
@@ -153,6 +164,7 @@ def _templates() -> Environment:
     )
     environment.globals |= {
         "url": url,
+        "menu": _menu,
         "status_name": status_name,
         "filters": FILTERS,
         "version": __version__,

@@ -3,8 +3,9 @@
 import re
 import tomllib
 from functools import cache
-from importlib.resources import files
+from pathlib import Path
 
+from elms.integrations import TABLE
 from elms.model.alert import GENERAL, Alert, Level
 from elms.model.times import in_beijing
 
@@ -15,8 +16,11 @@ _PREFERENCE = re.compile(r"\s*(zh|en)\b[\w-]*\s*(?:;\s*q\s*=\s*([01](?:\.\d*)?))
 @cache
 def catalogue() -> dict[str, dict[str, str]]:
     """By language, and then by `section.name`."""
-    sections = tomllib.loads(files("elms.console").joinpath("words.toml").read_text("utf-8"))
-    entries = {f"{title}.{k}": v for title, section in sections.items() for k, v in section.items()}
+    entries = {}
+    for folder in Path(__file__).parent, *(each.folder for each in TABLE):
+        if (path := folder / "words.toml").exists():
+            for title, section in tomllib.loads(path.read_text("utf-8")).items():
+                entries |= {f"{title}.{name}": texts for name, texts in section.items()}
     return {
         language: {key: texts[column] for key, texts in entries.items()}
         for column, language in enumerate(LANGUAGES)

@@ -11,8 +11,8 @@ from typing import Any
 from elms.errors import ElmsError
 from elms.formats.device_list import BadList, Problem, cells
 from elms.formats.sheets import OPENING_ROWS, Row, Sheet, read_sheets
-from elms.integrations.sms.model import Contact, checked_phone
 from elms.model.alert import Level
+from elms.model.contact import Contact, checked_phone
 from elms.model.device import NO, YES
 
 _HEADINGS = {

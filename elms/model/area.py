@@ -65,6 +65,12 @@ def prefix_of(code: str) -> str:
     return next(code[:length] for length in LEVELS if not code[length:].strip("0"))
 
 
+def overlap(one: str, other: str) -> bool:
+    """Whether one of two areas lies in the other."""
+    shorter, longer = sorted([prefix_of(one), prefix_of(other)], key=len)
+    return longer.startswith(shorter)
+
+
 def enclosing(prefix: str) -> list[str]:
     """The prefixes of an area and of every area that it lies in, from the nation down."""
     return [prefix[:length] for length in LEVELS if length <= len(prefix)]

@@ -7,7 +7,7 @@ from enum import IntEnum, StrEnum
 from gettext import gettext as _
 from typing import NamedTuple, Self
 
-from elms.model.area import Point
+from elms.model.area import Point, prefix_of
 
 YES = frozenset({"yes", "y", "true", "on", "1", "是"})
 NO = frozenset({"no", "n", "false", "off", "0", "否"})
@@ -79,6 +79,9 @@ class Device:
     @property
     def place(self) -> Point | None:
         return None if self.lon is None or self.lat is None else (self.lon, self.lat)
+
+    def lies_in(self, code: str) -> bool:
+        return any(own.startswith(prefix_of(code)) for own in self.areas)
 
     @property
     def driver_options(self) -> dict[str, str]:

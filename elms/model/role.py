@@ -1,4 +1,4 @@
-"""The processes of a gateway."""
+"""The processes of a gateway. An integration may bring one whose name is not here."""
 
 from enum import StrEnum
 

@@ -59,3 +59,11 @@ def haversine(one: Point, other: Point) -> float:
         math.sin((other_north - north) / 2) ** 2 + math.cos(north) * math.cos(other_north) * across
     )
     return 2 * EARTH_RADIUS * math.asin(math.sqrt(min(half_chord_squared, 1)))
+
+
+class Peaks(NamedTuple):
+    """The peak acceleration of each component, in gal."""
+
+    ew: float = 0
+    ns: float = 0
+    ud: float = 0

@@ -67,3 +67,7 @@ class DailyHours:
         length = ((self.end - self.start) % (24 * 60) or 24 * 60) * 60
         days = range(int(midnight_before(first)) - DAY, int(last) + 1, DAY)
         return tuple((day + self.start * 60, day + self.start * 60 + length) for day in days)
+
+
+def to_the_millisecond(moment: float) -> str:
+    return in_beijing(moment).replace(tzinfo=None).isoformat(" ", "milliseconds")

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from elms.errors import ElmsError
 from elms.formats.contact_list import read_contacts
-from elms.integrations.sms.model import Contact, masked
-from elms.model.area import prefix_of
+from elms.model.area import overlap
+from elms.model.contact import Contact, masked
 from elms.site import Site
 from elms.store import contacts, events
 
@@ -54,11 +54,8 @@ def remove(site: Site, phone: str, actor: str) -> None:
 
 
 def _doubts(listed: list[Contact], gateway_area: str) -> list[str]:
-    ours, notes = prefix_of(gateway_area), []
-    prefixes = {code: prefix_of(code) for contact in listed for code in contact.areas}
-    if far := [
-        it for it, own in prefixes.items() if not (own.startswith(ours) or ours.startswith(own))
-    ]:
+    codes, notes = dict.fromkeys(code for contact in listed for code in contact.areas), []
+    if far := [code for code in codes if not overlap(code, gateway_area)]:
         note = _("these areas are outside the gateway's: {codes}")
         notes.append(note.format(codes=", ".join(far[:10])))
     if count := sum(contact.level is None for contact in listed):

@@ -11,7 +11,6 @@ from elms.errors import ElmsError
 from elms.fleet import check_fleet
 from elms.formats.device_list import BadList, Datum, Listing, Problem, read_list, read_row, row_of
 from elms.formats.device_list.cells import plain, with_zeros
-from elms.model.area import checked_code, prefix_of
 from elms.model.delivery import Health
 from elms.model.device import Device
 from elms.operations.overview import current_health
@@ -65,11 +64,6 @@ def named(site: Site, device_ids: Sequence[str]) -> list[Device]:
                 raise ElmsError(_("there is no device {id}").format(id=typed))
             found[device.id] = device
     return list(found.values())
-
-
-def lies_in(device: Device, code: str) -> bool:
-    prefix = prefix_of(checked_code(code))
-    return any(own.startswith(prefix) for own in device.areas)
 
 
 def import_file(

@@ -1,13 +1,13 @@
 """How the gateway is. What no running process is watching is unknown, never as it last was."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from sqlalchemy import Connection, func, select
 
 from elms import presence
 from elms.formats.qxt625.convention import Convention
-from elms.integrations.early_warning.queries import FEED
+from elms.integrations import TABLE, Hook
 from elms.model.delivery import Health
 from elms.model.device import DeviceStatus
 from elms.model.link import LinkState
@@ -45,10 +45,12 @@ class Overview:
     # The key None counts those whose status is unknown.
     devices: Counter[DeviceStatus | None]
     reports_waiting: int
-    # None while nothing is watching the line to the earthquake early warning centre.
+    # The entry of that name in `connections`.
     early_warning: LinkState | None
     # Empty on SQLite.
     nodes: list[cluster.Node]
+    # Each integration's line to the outside, by its name. None while nothing is watching it.
+    connections: dict[str, LinkState | None] = field(default_factory=dict)
 
 
 def overview(site: Site) -> Overview:
@@ -58,6 +60,7 @@ def overview(site: Site) -> Overview:
             counts.update(health.by_status(db))
         total = db.execute(select(func.count()).select_from(tables.devices)).scalar_one()
         counts[None] = total - counts.total()
+        connections = _connections(site, db)
         return Overview(
             gateway=gateway_of(site),
             link=facts.LINK.get(db) if is_running(site, Role.LINK) else None,
@@ -67,9 +70,18 @@ def overview(site: Site) -> Overview:
             voice=_voice(site, db),
             devices=+counts,
             reports_waiting=outbox.waiting(db),
-            early_warning=FEED.get(db) if is_running(site, Role.QUAKE) else None,
+            early_warning=connections.get("early_warning"),
             nodes=cluster.nodes(db) if site.store.is_shared else [],
+            connections=connections,
         )
+
+
+def _connections(site: Site, db: Connection) -> dict[str, LinkState | None]:
+    return {
+        each.name: each.load(fact).get(db) if is_running(site, each.process) else None
+        for each in TABLE
+        if (fact := each.hooks.get(Hook.CONNECTION))
+    }
 
 
 def gateway_of(site: Site) -> Presence | None:
@@ -81,7 +93,7 @@ def gateway_of(site: Site) -> Presence | None:
     return found if found and found.processes else None
 
 
-def is_running(site: Site, role: Role) -> bool:
+def is_running(site: Site, role: str) -> bool:
     gateway = gateway_of(site)
     return bool(gateway and gateway.processes.get(role))
 

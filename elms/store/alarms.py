@@ -12,7 +12,7 @@ from elms.store.facts import Fact
 from elms.store.statements import upsert
 from elms.store.tables import alarms
 
-_OWNERS = Fact[dict[str, Role]]("alarm_owners", dict[str, Role], {})
+_OWNERS = Fact[dict[str, str]]("alarm_owners", dict[str, str], {})
 
 
 @dataclass(frozen=True)
@@ -26,14 +26,14 @@ def raised(db: Connection) -> list[Alarm]:
     return [Alarm(*row) for row in db.execute(select(alarms).order_by(alarms.c.since))]
 
 
-def clear_those_of(db: Connection, roles: Collection[Role], now: float, suffix: str = "") -> None:
+def clear_those_of(db: Connection, roles: Collection[str], now: float, suffix: str = "") -> None:
     """Those that nobody is left to clear. In a cluster, `suffix` is that of one host's keys."""
     for key, owner in _OWNERS.get(db).items():
         if owner in roles and (key.endswith(suffix) or "@" not in key):
             put(db, key, None, now)
 
 
-def put(db: Connection, key: str, message: str | None, now: float, by: Role | None = None) -> None:
+def put(db: Connection, key: str, message: str | None, now: float, by: str | None = None) -> None:
     """No message clears the alarm."""
     before = db.scalar(select(alarms.c.message).where(alarms.c.key == key))
     if message == before:

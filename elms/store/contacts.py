@@ -5,11 +5,9 @@ from collections.abc import Collection
 from pydantic import TypeAdapter
 from sqlalchemy import Connection, delete
 
-from elms.integrations.sms import queries as sms
-from elms.integrations.sms.model import Contact
-from elms.model.role import Role
+from elms.integrations import Hook, hooked
+from elms.model.contact import Contact
 from elms.store import facts
-from elms.store.database import wake
 from elms.store.quick_report_tables import contacts
 from elms.store.statements import in_batches, upsert
 from elms.store.unreadable import Decoder
@@ -28,7 +26,6 @@ def save(db: Connection, changed: Collection[Contact], removed: Collection[str] 
     upsert(db, contacts, rows)
     for batch in in_batches(removed):
         db.execute(delete(contacts).where(contacts.c.phone.in_(batch)))
-        for message in sms.queued_for(db, batch):
-            sms.withdraw(db, message)
+        for hear in hooked(Hook.CONTACTS_REMOVED):
+            hear(db, batch)
     VERSION.step(db)
-    wake(db, Role.SMS)

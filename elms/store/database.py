@@ -14,7 +14,6 @@ from sqlalchemy import Connection, Engine, QueuePool, create_engine
 from sqlalchemy.exc import DBAPIError
 
 from elms.errors import ElmsError
-from elms.model.role import Role
 from elms.store.wake import PipeWakeSignal, WakeSignal, ring
 
 P = ParamSpec("P")
@@ -139,14 +138,14 @@ class Store:
                 for key in waiting:
                     self._alarms.pop(key, None)
 
-    def bell(self, role: Role) -> WakeSignal:
+    def bell(self, role: str) -> WakeSignal:
         return PipeWakeSignal(self._pipe(role))
 
     def _make_engine(self) -> Engine:
         connect = partial(_connect, self.path, self._patience, self._lenient)
         return create_engine("sqlite://", creator=connect, poolclass=QueuePool)
 
-    def _pipe(self, role: Role) -> Path:
+    def _pipe(self, role: str) -> Path:
         return self.run_folder / f"{role}.wake"
 
     @contextmanager
@@ -168,7 +167,7 @@ class Store:
         return StoreError(message.format(path=self.path, reason=error))
 
 
-def wake(db: Connection, *roles: Role) -> None:
+def wake(db: Connection, *roles: str) -> None:
     """Once this transaction is committed."""
     db.info["wake"].update(roles)
 

@@ -1,11 +1,11 @@
 """Clearing out history that has been kept for long enough."""
 
-from sqlalchemy import ColumnElement, Connection, Table, delete, func, or_, select
+from sqlalchemy import Column, ColumnElement, Connection, Table, delete, func, or_, select
 
-from elms.integrations.cap import upkeep as feed_upkeep
-from elms.integrations.early_warning import queries as early_warnings
+from elms.integrations import TABLE
 from elms.model.times import DAY
-from elms.store.quick_report_tables import quick_reports, sms, triggers
+from elms.store import latches
+from elms.store.dedup import upkeep
 from elms.store.tables import (
     alerts,
     deliveries,
@@ -43,13 +43,16 @@ def remove_some(db: Connection, before: float) -> bool:
         or _remove(db, events, events.c.at < before)
         or _remove(db, requests, requests.c.at < before)
         or _remove(db, errands, errands.c.deadline < before)
-        or _remove(db, quick_reports, quick_reports.c.received_at < before)
-        or _remove(db, triggers, triggers.c.stale_at < before)
-        or _remove(db, sms, sms.c.expires_at < before)
-        or early_warnings.prune(db, before)
-        or feed_upkeep.prune(db, before)
+        or any(_remove(db, it.table, it < before) for it in _integrations_history())
+        or latches.prune(db, before)
+        or upkeep.prune(db, before)
         or _remove(db, status_changes, (status_changes.c.at < before) & is_outdated)
     )
+
+
+def _integrations_history() -> list[Column[float]]:
+    names = (each.split(".") for integration in TABLE for each in integration.history)
+    return [alerts.metadata.tables[table].c[column] for table, column in names]
 
 
 def _remove_alerts(db: Connection, before: float) -> int:

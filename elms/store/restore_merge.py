@@ -6,11 +6,10 @@ The device list goes back to the backup's. What has become of alerts since must 
 from pydantic import TypeAdapter
 from sqlalchemy import Connection, Table, delete, func, insert, select
 
-from elms.integrations.cap import upkeep as feed_upkeep
-from elms.integrations.early_warning import queries as early_warnings
-from elms.integrations.quick_reports import restore as quick_report_restoring
+from elms.integrations import Hook, hooked
 from elms.model.alert import Alert, Control, State
-from elms.store import alerts, facts, health, outbox, tables
+from elms.store import alerts, facts, health, latches, outbox, tables
+from elms.store.dedup import upkeep
 from elms.store.opening import STARTED_EMPTY
 from elms.store.salvage import Cells, DamagedDatabase
 from elms.store.statements import upsert
@@ -36,11 +35,12 @@ def catch_up(db: Connection, old: DamagedDatabase, now: float) -> tuple[set[str]
     # No restore changes what is on a screen.
     db.execute(delete(tables.activities))
     upsert(db, tables.activities, old.rows(tables.activities))
-    feed_upkeep.catch_up(db, old)
-    quick_report_restoring.catch_up(db, old)
+    upkeep.catch_up(db, old)
+    for take_from in hooked(Hook.RESTORE):
+        take_from(db, old)
     _take_history(db, old, tables.status_changes)
     _take_history(db, old, tables.events)
-    early_warnings.catch_up(db, old, now)
+    latches.catch_up(db, old, now)
     vouched = {row["id"] for row in known}
     _revoke_by_the_trail(db, vouched, now)
     facts.ALERTS_VERSION.step(db)

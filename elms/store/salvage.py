@@ -1,8 +1,10 @@
 """Reading what can still be read of a database that may be damaged, foreign or gone."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
+from pydantic import TypeAdapter
 from sqlalchemy import JSON, ColumnElement, Table, select
 
 from elms.store.database import Store, StoreError
@@ -33,6 +35,15 @@ class DamagedDatabase:
             else:
                 break
         return [found[key] for key in sorted(found)]
+
+    def readable_rows(self, table: Table, form: TypeAdapter[Any]) -> list[Cells]:
+        """Those whose column `value` holds JSON of that form."""
+        readable = []
+        for row in self.rows(table):
+            with suppress(ValueError):
+                form.validate_json(row["value"])
+                readable.append(row)
+        return readable
 
     def _scan(
         self, table: Table, which: tuple[ColumnElement[bool], ...], backwards: bool

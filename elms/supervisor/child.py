@@ -10,7 +10,6 @@ from contextlib import suppress
 from typing import NamedTuple, Self
 
 from elms.config import Settings
-from elms.model.role import Role
 from elms.supervisor.logs import relay
 
 # Seconds. They are counted one by one, so that a pause of the whole machine costs only one.
@@ -39,7 +38,7 @@ class Child:
         self._relaying = asyncio.create_task(self._relay_log())
 
     @classmethod
-    async def start(cls, role: Role, settings: Settings, *locks: int) -> Self:
+    async def start(cls, role: str, settings: Settings, *locks: int) -> Self:
         """A fresh interpreter, so that it inherits no database handle and no library's state.
 
         It is given the settings as they were read at the start: the file may be half edited.

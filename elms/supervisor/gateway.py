@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 
 from elms import __version__, presence
 from elms.config import Settings
-from elms.config.seismic import require_extra
+from elms.integrations import TABLE, Hook
 from elms.model.role import Role
 from elms.net.backoff import wait_after
 from elms.site import Site
@@ -21,6 +21,7 @@ from elms.store.opening import check_integrity, open_store
 from elms.supervisor import systemd
 from elms.supervisor.child import Child, Ending
 from elms.supervisor.logs import logbook
+from elms.supervisor.roles import every_role, pinned_roles, roles_of
 
 if TYPE_CHECKING:
     from elms.supervisor.membership import Membership
@@ -38,9 +39,10 @@ _SIGN_OF_LIFE = 10.0
 _BEATS_UNTIL_READY = 6
 
 
-def run(settings: Settings, only: Sequence[Role] = ()) -> None:
-    if Role.SEISMIC in (only or roles_of(settings)):
-        require_extra()
+def run(settings: Settings, only: Sequence[str] = ()) -> None:
+    for each in TABLE:
+        if each.process in (only or roles_of(settings)) and Hook.BEFORE_START in each.hooks:
+            each.load(each.hooks[Hook.BEFORE_START])()
     data = settings.gateway.data
     with ExitStack() as stack:
         locks = stack.enter_context(presence.use_for(data, only))
@@ -53,28 +55,9 @@ def run(settings: Settings, only: Sequence[Role] = ()) -> None:
             from elms.supervisor.membership import Membership, home_of
 
             if home_of(site, only) != site.host and not only:
-                roles = [role for role in roles if not _is_pinned(role, settings)]
+                roles = [role for role in roles if role not in pinned_roles(settings)]
             membership = stack.enter_context(Membership(site, roles))
         asyncio.run(Supervisor(site, *locks, only=only, roles=roles, membership=membership).run())
-
-
-def roles_of(settings: Settings) -> list[Role]:
-    sections: dict[Role, object] = {Role.LINK: settings.platform, Role.CONSOLE: settings.console}
-    sections |= {Role.QUICK_REPORTS: settings.quick_reports.needs_a_process, Role.SMS: settings.sms}
-    sections[Role.QUAKE] = settings.early_warning.registry
-    sections[Role.SEISMIC] = settings.seismic
-    sections[Role.FEEDS] = settings.qxt433 or settings.gbt34283
-    return [role for role in Role if sections.get(role, True)]
-
-
-def _is_pinned(role: Role, settings: Settings) -> bool:
-    """It needs a port or a folder of one machine, so another could not stand in for it."""
-    if role is Role.FEEDS:
-        return bool(settings.gbt34283 or (settings.qxt433 and settings.qxt433.listen))
-    if role is Role.SEISMIC:
-        return True
-    is_wired = settings.sms and settings.sms.link.lower().startswith("serial:")
-    return role is Role.SMS and bool(is_wired)
 
 
 class Supervisor:
@@ -82,8 +65,8 @@ class Supervisor:
         self,
         site: Site,
         *locks: int,
-        only: Sequence[Role] = (),
-        roles: Sequence[Role] = (),
+        only: Sequence[str] = (),
+        roles: Sequence[str] = (),
         membership: "Membership | None" = None,
     ) -> None:
         self._site, self._locks, self._only, self._membership = site, locks, only, membership
@@ -101,7 +84,7 @@ class Supervisor:
         log.info("ELMS %s starts, with its data in %s", __version__, self._data)
         await self._forget_health(presence.last_seen(self._data))
         await self._note("start", __version__)
-        await self._clear_alarms_of(set(Role).difference(roles_of(self._site.settings)))
+        await self._clear_alarms_of(set(every_role()).difference(roles_of(self._site.settings)))
         async with asyncio.TaskGroup() as group:
             keepers = {role: group.create_task(self._keep_running(role)) for role in self._roles}
             tasks = [group.create_task(self._show_life())]
@@ -123,7 +106,7 @@ class Supervisor:
         await self._note("stop")
         log.info("Stopped")
 
-    async def _keep_running(self, role: Role) -> None:
+    async def _keep_running(self, role: str) -> None:
         loop, crashes = asyncio.get_running_loop(), 0
         while True:
             if role is Role.PLAYOUT:  # they are about calls and links that ended with it
@@ -147,7 +130,7 @@ class Supervisor:
                 await self._site.alarm(f"crashing-{role}", message)
             await asyncio.sleep(wait)
 
-    async def _run_once(self, role: Role) -> Ending:
+    async def _run_once(self, role: str) -> Ending:
         try:
             child = await Child.start(role, self._site.settings, *self._locks)
         except OSError as error:
@@ -166,7 +149,7 @@ class Supervisor:
             await self._membership.bury(child.pid)
         return ending
 
-    async def _settle(self, role: Role, child: Child) -> None:
+    async def _settle(self, role: str, child: Child) -> None:
         await child.is_up.wait()
         self._presence.processes[role] = child.pid
         self._announce()
@@ -199,7 +182,7 @@ class Supervisor:
         with suppress(StoreError):
             await self._site.store.write(health.forget, min(since or now, now))
 
-    async def _clear_alarms_of(self, roles: Collection[Role]) -> None:
+    async def _clear_alarms_of(self, roles: Collection[str]) -> None:
         site = self._site
         with suppress(StoreError):
             await site.store.write(

@@ -21,7 +21,7 @@ _LOOK_EVERY = 2.0
 
 
 class Membership:
-    def __init__(self, site: Site, roles: Collection[Role]) -> None:
+    def __init__(self, site: Site, roles: Collection[str]) -> None:
         assert isinstance(site.store, PostgresStore)
         self._site, self._roles, self._host = site, roles, site.settings.gateway.host_name
         self._keeper = LeaseKeeper(site.store, self._host)
@@ -76,7 +76,7 @@ class Membership:
             alarms.put(db, key, message, self._site.clock())
 
 
-def home_of(site: Site, only: Collection[Role]) -> str:
+def home_of(site: Site, only: Collection[str]) -> str:
     """On a new site, the first host to drive devices."""
     with site.store.writing() as db:
         if not leases.HOME.get(db) and (not only or Role.PLAYOUT in only):

@@ -7,7 +7,6 @@ import selectors
 from collections.abc import Awaitable, Callable
 from functools import partial
 
-from elms.model.role import Role
 from elms.site import Site
 from elms.store import StoreError, events
 from elms.store.postgres.database import PostgresStore
@@ -38,7 +37,7 @@ class LeaseGuard(selectors.DefaultSelector):
 
 
 async def under_lease(
-    role: Role, serve: Callable[[Site], Awaitable[None]], sentry: LeaseGuard, site: Site
+    role: str, serve: Callable[[Site], Awaitable[None]], sentry: LeaseGuard, site: Site
 ) -> None:
     store, host = site.store, site.settings.gateway.host_name
     assert isinstance(store, PostgresStore)
@@ -55,7 +54,7 @@ async def under_lease(
             sentry.permit = None
 
 
-async def _take_over(site: Site, role: Role, host: str, is_news: bool) -> None:
+async def _take_over(site: Site, role: str, host: str, is_news: bool) -> None:
     """It waits its turn to write, so that all that the last holder committed can be read."""
     while True:
         try:

@@ -7,9 +7,8 @@ import os
 import pickle
 import signal
 import sys
-from collections.abc import Awaitable, Callable
+from collections.abc import Awaitable
 from contextlib import suppress
-from pkgutil import resolve_name
 
 from elms import language
 from elms.config import Settings
@@ -18,6 +17,7 @@ from elms.site import Site
 from elms.store.database import BRIEF_PATIENCE, PATIENCE, Store
 from elms.supervisor.garbage import collect_now_and_then
 from elms.supervisor.logs import start_logging
+from elms.supervisor.roles import role_named, serve_of
 
 log = logging.getLogger("elms.worker")
 
@@ -28,12 +28,7 @@ _ON_EVERY_HOST = Role.PLAYOUT, Role.CONSOLE
 _Work = tuple[asyncio.AbstractEventLoop, Awaitable[None]]
 
 
-def serve_of(role: Role) -> Callable[[Site], Awaitable[None]]:
-    serve: Callable[[Site], Awaitable[None]] = resolve_name(f"elms.{role}.process:serve")
-    return serve
-
-
-def main(role: Role) -> int:
+def main(role: str) -> int:
     # No orphan may go on playing, or hold a serial port, once the supervisor is gone.
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
     supervisor, settings = pickle.load(sys.stdin.buffer)
@@ -54,12 +49,12 @@ def main(role: Role) -> int:
     return 0
 
 
-def _alone(role: Role, settings: Settings, patience: float) -> _Work:
+def _alone(role: str, settings: Settings, patience: float) -> _Work:
     site = Site(settings, Store(settings.gateway.data, patience), role=role)
     return asyncio.new_event_loop(), serve_of(role)(site)
 
 
-def _in_cluster(role: Role, settings: Settings, patience: float) -> _Work:
+def _in_cluster(role: str, settings: Settings, patience: float) -> _Work:
     from elms.store.postgres.database import PostgresStore
     from elms.supervisor.standby import LeaseGuard, under_lease
 
@@ -99,4 +94,4 @@ def _stop_once(serving: asyncio.Task[None]) -> None:
 
 if __name__ == "__main__":
     # Not `sys.exit`, which would wait for any thread that is stuck in a download or a driver.
-    os._exit(main(Role(sys.argv[1])))
+    os._exit(main(role_named(sys.argv[1])))

@@ -10,7 +10,7 @@ from elms.errors import ElmsError
 from elms.model.role import Role
 from elms.sim.certificates import make_certificates
 from elms.store import alarms
-from elms.supervisor.gateway import roles_of
+from elms.supervisor.roles import roles_of
 from tests.console.rig import Client, Stage
 from tests.support.site import settings_in
 from tests.support.waiting import until

@@ -3,8 +3,8 @@ import pytest
 from elms.errors import ElmsError
 from elms.formats.contact_list import read_contacts
 from elms.formats.sheets import write_table
-from elms.integrations.sms.model import Contact
 from elms.model.alert import Level
+from elms.model.contact import Contact
 
 LIST = """name,phone,area,level,magnitude,within_km,drills,alarms
 张三,13912345678,420922100,orange,4.5E+00,100,no,yes

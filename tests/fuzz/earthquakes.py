@@ -22,7 +22,7 @@ from elms.integrations.early_warning.model import EarlyWarningReport
 from elms.integrations.quick_reports import formats as quick_reports
 from elms.integrations.quick_reports.formats import triggers
 from elms.integrations.quick_reports.model import QuickReport
-from elms.integrations.sms.model import checked_phone
+from elms.model.contact import checked_phone
 from elms.sim.quake.messages import Event, encoded
 from tests.fuzz import seeds
 from tests.fuzz.registry import as_file, target

@@ -16,11 +16,12 @@ from elms.integrations.early_warning.model import OutgoingMessage, Series
 from elms.integrations.quick_reports import model as quick_report
 from elms.integrations.quick_reports import queries as quick_reports
 from elms.integrations.sms import queries as sms
-from elms.integrations.sms.model import Contact, Kind, Priority, TextContent
+from elms.integrations.sms.model import Kind, Priority, TextContent
 from elms.model import cap_message
 from elms.model.activity import Activity
 from elms.model.alert import AlertKey, Control, Level, Source, Status
 from elms.model.area import Area
+from elms.model.contact import Contact
 from elms.model.delivery import Audience, Delivery, Health
 from elms.model.device import DeviceStatus, DeviceType, Switch
 from elms.model.device_command import DeviceAction

@@ -7,9 +7,9 @@ from drivers.emulators.bus import Bus
 from drivers.emulators.sms_modem import SmsModem
 from drivers.links.address import Address
 from elms.integrations.sms import queries as sms
-from elms.integrations.sms.model import Contact
 from elms.integrations.sms.process import serve
 from elms.model.alert import Level
+from elms.model.contact import Contact
 from elms.store import contacts
 from tests.support.bench import MemoryLinks
 from tests.support.county import County

@@ -11,10 +11,12 @@ from sqlalchemy import Connection
 
 from elms.config import Settings
 from elms.config.sections import MEGABYTE
+from elms.errors import ElmsError
 from elms.integrations.cap.format import message, package
 from elms.integrations.cap.format.attachments import Enclosures
 from elms.integrations.cap.format.bulletin import Policy, Reading, interpret
 from elms.model.alert import Level, Source
+from elms.operations.importing import Kind
 from elms.site import Site
 from elms.store import attachments, events
 from elms.store.dedup import rules as dedup
@@ -91,3 +93,12 @@ def account_of(reading: Reading, taken: Taken) -> list[str]:
         Outcome.LATE: _("Recorded {id}, which has been replaced or ended and is not played."),
     }[taken.outcome]
     return [*(sentence.format(id=record.id) for record in taken.records), *ended]
+
+
+def _take_any(site: Site, data: bytes, path: Path, actor: str, is_drill: bool) -> list[str]:
+    if is_drill:
+        raise ElmsError(_("--drill is for earthquake messages: CAP has the status Exercise"))
+    return import_file(site, data, path, actor)
+
+
+KIND = Kind(lambda _data: True, _take_any, package.LARGEST)

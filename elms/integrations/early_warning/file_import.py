@@ -9,6 +9,7 @@ from elms.formats.text_file import decode
 from elms.integrations.early_warning.intake import EarlyWarningIntake, Outcome, Verdict
 from elms.integrations.early_warning.model import EarlyWarningReport
 from elms.model.countdown import level_of
+from elms.operations.importing import Kind
 from elms.site import Site
 
 # A clock that is so far behind cannot be counted by.
@@ -62,3 +63,6 @@ def _details(outcome: Outcome, now: float) -> Iterator[str]:
         yield _("Lift relays latched: {count}. See elms relay list.").format(
             count=len(outcome.closed)
         )
+
+
+KIND = Kind(claims, import_file)

@@ -21,8 +21,8 @@ from elms.integrations.early_warning.db42t2360.messages import (
 )
 from elms.integrations.early_warning.db42t2360.values import UnreadableMessage
 from elms.integrations.early_warning.intake import EarlyWarningIntake, Outcome, Verdict, account_of
+from elms.integrations.early_warning.local_alarm import recall
 from elms.integrations.early_warning.model import FINAL, EarlyWarningCancel, EarlyWarningReport
-from elms.integrations.seismic import actions as seismic
 from elms.operations.refusals import Refusals
 from elms.site import Site
 from elms.store import StoreError, alerts, latches
@@ -100,7 +100,7 @@ class MessageHandler:
         if not (self._site.settings.seismic and is_real and (it := read_recall(arrival.payload))):
             return log.info("A message of another type on %r is passed over", arrival.topic)
         try:
-            is_done = await self._site.store.write(seismic.recall, it, self._site.clock())
+            is_done = await self._site.store.write(recall, it, self._site.clock())
         except StoreError as error:
             return log.error("A cancel of the seismic alarm was lost: %s", error)
         outcome = {True: "obeyed", False: "not sent after the alarm", None: "not for us"}[is_done]

@@ -91,3 +91,15 @@ class Enrolment:
     digest: str
     account: RegistryAccount
     grant: Grant | None = None
+
+
+@dataclass(frozen=True)
+class Recall:
+    """Message 9901, which cancels a local alarm (table B.10)."""
+
+    target: str
+    sent_at: float | None
+    sender: str
+
+    def is_for(self, client_id: str) -> bool:
+        return self.target in ("00", "0", client_id)

@@ -6,7 +6,7 @@ from sqlalchemy import Connection, delete, insert, select
 from elms.integrations.early_warning.model import Enrolment, OutgoingMessage, Series
 from elms.model.link import LinkState
 from elms.model.role import Role
-from elms.store import latches, tables
+from elms.store import tables
 from elms.store.database import wake
 from elms.store.early_warning_tables import early_warnings, letters
 from elms.store.facts import Fact
@@ -43,18 +43,11 @@ def strike_off(db: Connection, letter_id: int) -> None:
     db.execute(delete(letters).where(letters.c.id == letter_id))
 
 
-def prune(db: Connection, before: float) -> int:
-    old = early_warnings.c.received_at, letters.c.at
-    removed = sum(db.execute(delete(each.table).where(each < before)).rowcount for each in old)
-    return removed + latches.prune(db, before)
-
-
-def catch_up(db: Connection, old: DamagedDatabase, now: float) -> None:
-    """A licence may be good for one registration only, so the later one is kept."""
+def take_from(db: Connection, old: DamagedDatabase) -> None:
+    """In a restore. A licence may be good for one registration only, so the later is kept."""
     upsert(db, tables.facts, old.rows(tables.facts, tables.facts.c.name == ENROLMENT.name))
     upsert(db, early_warnings, old.rows(early_warnings))
     db.execute(delete(letters))
     for row in old.rows(letters):
         db.execute(insert(letters), {"at": row["at"], "letter": row["letter"]})
     FEED.put(db, LinkState())
-    latches.catch_up(db, old, now)

@@ -11,9 +11,10 @@ from elms.cli.output import iso, print_json, print_table, say, when
 from elms.errors import ElmsError
 
 if TYPE_CHECKING:
-    from elms.integrations.quick_reports.model import Entry, QuickReport, Target, Trigger
+    from elms.config.quick_reports import Target
+    from elms.integrations.quick_reports.model import Entry, QuickReport, Trigger
 
-commands = typer.Typer()
+commands = typer.Typer(help=_("Earthquake quick reports and their triggers."), no_args_is_help=True)
 
 _RECENT = 20
 
@@ -23,8 +24,8 @@ def list_reports(
     every: Annotated[bool, Option("--all", help=_("All that are kept."))] = False,
     as_json: context.AsJson = False,
 ) -> None:
+    from elms.config.quick_reports import Target
     from elms.integrations.quick_reports import queries
-    from elms.integrations.quick_reports.model import Target
 
     with context.open_site() as site, site.store.reading() as db:
         listed = []

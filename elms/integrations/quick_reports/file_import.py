@@ -6,8 +6,10 @@ from gettext import pgettext
 from pathlib import Path
 
 from elms.errors import ElmsError
+from elms.integrations.quick_reports.formats import is_report
 from elms.integrations.quick_reports.intake import take
 from elms.integrations.quick_reports.model import Entry, Trigger
+from elms.operations.importing import Kind
 from elms.site import Site
 
 
@@ -45,3 +47,6 @@ def outcome(entry: Entry, triggers: Iterable[Trigger] = ()) -> str:
         names[each.target] += f" ({': '.join(filter(None, [states[each.state], each.trouble]))})"
     actions = ", ".join(names[action] for action in entry.actions)
     return "; ".join(filter(None, [actions, entry.reason])) or _("no output is set up for it")
+
+
+KIND = Kind(is_report, import_file)

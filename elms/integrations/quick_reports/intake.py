@@ -8,19 +8,9 @@ from itertools import count
 from sqlalchemy import Connection
 
 from elms.config import Settings
-from elms.config.quick_reports import Rule
+from elms.config.quick_reports import FINAL, INITIAL, Action, Rule, Target
 from elms.integrations.quick_reports import formats, queries
-from elms.integrations.quick_reports.model import (
-    FINAL,
-    INITIAL,
-    Action,
-    Entry,
-    QuickReport,
-    Target,
-    Trigger,
-    TriggerState,
-    Verdict,
-)
+from elms.integrations.quick_reports.model import Entry, QuickReport, Trigger, TriggerState, Verdict
 from elms.model.alert import GENERAL, Alert, Control, Source, Status
 from elms.model.area import Area
 from elms.model.device import DeviceType

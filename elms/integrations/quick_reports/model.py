@@ -4,12 +4,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from enum import StrEnum
 
+from elms.config.quick_reports import FINAL, Action, Target
 from elms.model.area import Point
 from elms.model.device import Device
 from elms.model.shaking import haversine
 from elms.model.times import in_beijing
-
-INITIAL, FINAL = "P", "F"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,21 +59,6 @@ class QuickReport:
             return "演练："
         network = self.network_name or f"{self.network_code or '地震'}台网"
         return f"据{network}测定，" if self.type == FINAL else "初报："
-
-
-class Target(StrEnum):
-    """Where an onward trigger goes."""
-
-    NATIONAL = "national"
-    REGIONAL = "regional"
-
-
-class Action(StrEnum):
-    SCREENS = "screens"
-    HORNS = "horns"
-    SMS = "sms"
-    NATIONAL = "national"
-    REGIONAL = "regional"
 
 
 class Verdict(StrEnum):

@@ -2,10 +2,15 @@
 
 from gettext import gettext as _
 
-from elms.config.quick_reports import NationalSettings, QuickReportSettings, RegionalSettings
+from elms.config.quick_reports import (
+    NationalSettings,
+    QuickReportSettings,
+    RegionalSettings,
+    Target,
+)
 from elms.errors import ElmsError
 from elms.integrations.quick_reports.formats import triggers
-from elms.integrations.quick_reports.model import Target, Trigger
+from elms.integrations.quick_reports.model import Trigger
 from elms.integrations.quick_reports.passwords import password_in
 from elms.net import http
 

@@ -4,8 +4,9 @@ import asyncio
 from functools import partial
 from gettext import gettext as _
 
+from elms.config.quick_reports import Target
 from elms.integrations.quick_reports import queries, trigger_sender
-from elms.integrations.quick_reports.model import Entry, Target, Verdict
+from elms.integrations.quick_reports.model import Entry, Verdict
 from elms.model.role import Role
 from elms.operations.refusals import LIFE, Refused, message_for
 from elms.site import Site, keep_doing

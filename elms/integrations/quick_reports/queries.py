@@ -52,7 +52,7 @@ def save(db: Connection, entry: Entry) -> None:
     }
     upsert(db, quick_reports, [row])
     VERSION.step(db)
-    wake(db, Role.QUICK_REPORTS, Role.SMS)
+    wake(db, Role.QUICK_REPORTS)
 
 
 def get_trigger(db: Connection, trigger_id: str) -> Trigger | None:

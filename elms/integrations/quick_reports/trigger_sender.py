@@ -7,10 +7,11 @@ from gettext import gettext as _
 
 from sqlalchemy import Connection
 
+from elms.config.quick_reports import Target
 from elms.errors import ElmsError
 from elms.integrations.quick_reports import posting, queries
 from elms.integrations.quick_reports.intake import digest_of, stamp
-from elms.integrations.quick_reports.model import QuickReport, Target, Trigger, TriggerState
+from elms.integrations.quick_reports.model import QuickReport, Trigger, TriggerState
 from elms.model.alert import State
 from elms.net.backoff import wait_after
 from elms.site import Site

@@ -11,10 +11,9 @@ from elms.config import Settings
 from elms.config.loading import explained
 from elms.config.seismic import Parameters, SeismicSettings
 from elms.errors import ElmsError
-from elms.integrations.early_warning import queries as early_warnings
-from elms.integrations.early_warning.db42t2360.local_alarm import alarm_letter, recall_reply
+from elms.integrations import Hook, hooked
 from elms.integrations.seismic.files import SeismicFiles
-from elms.integrations.seismic.model import Recall, SensorState, Tremor, stamp
+from elms.integrations.seismic.model import SensorState, Tremor, stamp
 from elms.integrations.seismic.queries import LAST_ALARM, OVERRIDES
 from elms.model.alert import Alert, Control, Level, Source
 from elms.model.area import Area
@@ -92,27 +91,24 @@ def raise_alarm(db: Connection, settings: Settings, tremor: Tremor, at: float, n
         return
     LAST_ALARM.put(db, now)
     events.add(db, now, Role.SEISMIC, "seismic alarm", cause, f"{tremor.pga:.1f} gal")
-    if settings.early_warning.registry:
-        early_warnings.post(db, alarm_letter(ours.station, at, tremor.peaks), now)
+    for pass_on in hooked(Hook.LOCAL_ALARM, settings):
+        pass_on(db, ours.station, at, tremor.peaks, now)
     if ours.devices:
         _silence(db, now, Role.SEISMIC)
         imminent.publish(db, _alert(cause, ours, now), now, Role.SEISMIC)
 
 
-def recall(db: Connection, message: Recall, now: float) -> bool | None:
-    """Whether the alarm is off now. None where the message is for another terminal."""
-    enrolment = early_warnings.ENROLMENT.get(db)
-    if not (enrolment and message.is_for(enrolment.account.client_id)):
-        return None
+def cancel_alarm(
+    db: Connection, sent_at: float | None, target: str, actor: str, now: float
+) -> bool:
+    """Obeyed only if it was sent after the alarm."""
+    if sent_at is None or sent_at <= LAST_ALARM.get(db) - _MOST_SKEW:
+        return False
     held = [each for each in latches.closed(db) if each.cause.startswith(_CAUSE)]
-    is_in_time = message.sent_at is not None and message.sent_at > LAST_ALARM.get(db) - _MOST_SKEW
-    actor = f"eew:{message.sender}" if message.sender else "eew"
-    if is_in_time:
-        latches.reset(db, held, now, actor)
-        _silence(db, now, actor)
-        events.add(db, now, actor, "cancel seismic alarm", message.target)
-    early_warnings.post(db, recall_reply(is_in_time, now), now)
-    return is_in_time
+    latches.reset(db, held, now, actor)
+    _silence(db, now, actor)
+    events.add(db, now, actor, "cancel seismic alarm", target)
+    return True
 
 
 def _silence(db: Connection, now: float, actor: str) -> None:

@@ -13,10 +13,11 @@ from pathlib import Path
 from elms.config.seismic import Parameters, SeismicSettings
 from elms.integrations.seismic import miniseed
 from elms.integrations.seismic.files import SeismicFiles, dumped
-from elms.integrations.seismic.model import LEAD, LONGEST, Header, Peaks, stamp
+from elms.integrations.seismic.model import LEAD, LONGEST, Header, stamp
 from elms.integrations.seismic.plots import plot_of
 from elms.integrations.seismic.replay import aligned, tremors_in
 from elms.integrations.seismic.samples import SECOND, SampleRun
+from elms.model.shaking import Peaks
 from elms.model.times import DAY
 
 # Left for the database, through which an alarm goes.

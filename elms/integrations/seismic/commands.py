@@ -1,4 +1,4 @@
-"""`elms seismic` and `elms sim sensor`."""
+"""`elms seismic`."""
 
 from gettext import gettext as _
 from pathlib import Path
@@ -13,7 +13,7 @@ from elms.cli.output import aside, print_json, print_table, say
 if TYPE_CHECKING:
     from elms.integrations.seismic.model import Tremor
 
-commands, sim_commands = typer.Typer(), typer.Typer()
+commands = typer.Typer(help=_("The on-site seismic alarm."), no_args_is_help=True)
 
 
 @commands.command(help=_("Show how the sensor is doing, and the parameters in force."))
@@ -98,7 +98,7 @@ def replay(
     ] = "",
     as_json: context.AsJson = False,
 ) -> None:
-    from elms.config.seismic import require_extra
+    from elms.integrations.seismic.checks import require_extra
 
     require_extra()
     from elms.integrations.seismic.actions import checked
@@ -128,33 +128,17 @@ def replay(
     say(verdict.format(gal=parameters.threshold))
 
 
-@sim_commands.command(help=_("Play an accelerometer that speaks SeedLink, and shake it."))
-def sensor(
-    rate: Annotated[int, Option(metavar="HZ", help=_("50, 100 or 200."))] = 100,
-    port: Annotated[int, Option(min=0, max=65_535)] = 18_000,
-) -> None:
-    import asyncio
-
-    from elms.config.seismic import require_extra
-
-    require_extra()
-    from elms.sim.sensor import prompt
-
-    if rate not in (50, 100, 200):
-        raise typer.BadParameter(_("50, 100 or 200."), param_hint="--rate")
-    if not asyncio.run(prompt(rate, port, say)):
-        raise typer.Exit(1)
-
-
 def _headings() -> list[str]:
     return [_("triggered"), _("by"), _("seconds"), "EW gal", "NS gal", "UD gal", _("alarm")]
 
 
 def _row(tremor: "Tremor", is_dated: bool, is_late: bool = False) -> list[object]:
-    from elms.integrations.early_warning.db42t2360.values import written
+    from elms.model.times import to_the_millisecond
 
     def when(moment: float | None) -> str:
-        return "" if moment is None else written(moment) if is_dated else f"{moment:.3f} s"
+        return (
+            "" if moment is None else to_the_millisecond(moment) if is_dated else f"{moment:.3f} s"
+        )
 
     length = "" if tremor.ended_at is None else f"{tremor.ended_at - tremor.triggered_at:.1f}"
     alarm = _("none: old data") if is_late else when(tremor.alarm_at)

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from elms.config.seismic import Parameters
 from elms.integrations.seismic.meter import Meter
-from elms.integrations.seismic.model import LONGEST, QUIET, Peaks, Tremor
+from elms.integrations.seismic.model import LONGEST, QUIET, Tremor
 from elms.integrations.seismic.samples import SECOND, Floats, SampleRun, in_gal
+from elms.model.shaking import Peaks
 
 # A relay that is reset while the ground still shakes is latched again within this long.
 _RENEW = 5 * SECOND

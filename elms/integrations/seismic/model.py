@@ -2,19 +2,13 @@
 
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from typing import Any, NamedTuple
+from typing import Any
+
+from elms.model.shaking import Peaks
 
 COMPONENTS = "ew", "ns", "ud"
 # 6.4.3 and 6.4.4, in seconds.
 QUIET, LONGEST, LEAD = 30, 180, 30
-
-
-class Peaks(NamedTuple):
-    """The peak acceleration of each component, in gal."""
-
-    ew: float = 0
-    ns: float = 0
-    ud: float = 0
 
 
 @dataclass(frozen=True)
@@ -70,18 +64,6 @@ class SensorState:
     receivers: int = 0
     trouble: str = ""
     plot: Plot | None = None
-
-
-@dataclass(frozen=True)
-class Recall:
-    """Message 9901, which cancels a local alarm (table B.10)."""
-
-    target: str
-    sent_at: float | None
-    sender: str
-
-    def is_for(self, client_id: str) -> bool:
-        return self.target in ("00", "0", client_id)
 
 
 def stamp(moment: float) -> str:

@@ -9,15 +9,17 @@ from sqlalchemy import Connection
 from starlette.responses import Response
 
 from elms.config.seismic import Parameters
-from elms.console.confirmations import Adjustment
+from elms.console.confirmations import IntegrationAction
+from elms.console.orders import ask_to_confirm
 from elms.console.pages import with_scene
-from elms.console.request import PageError, PageRequest
+from elms.console.request import PageError, PageRequest, go_to
 from elms.console.snapshot import Snapshot
 from elms.errors import ElmsError
 from elms.integrations.seismic import actions
 from elms.integrations.seismic.files import SeismicFiles
 from elms.integrations.seismic.model import COMPONENTS, Plot
 from elms.integrations.seismic.queries import OVERRIDES
+from elms.site import Site
 from elms.store import StoreError, latches
 
 _PAGE = 20
@@ -34,6 +36,20 @@ class Chart:
     # Percent of the width, and what is there.
     ticks: list[tuple[float, int]]
     marks: list[tuple[float, str]]
+
+
+@dataclass(frozen=True)
+class Adjustment(IntegrationAction):
+    """A change to the alarm's parameters."""
+
+    template = "confirm_parameters"
+    changes: dict[str, str | None]
+    # Before and after.
+    shown: dict[str, tuple[str, str]]
+
+    def carry_out(self, site: Site, actor: str) -> str:
+        actions.change(site, self.changes, actor)
+        return "/seismic"
 
 
 @with_scene
@@ -67,6 +83,12 @@ def event(visit: PageRequest, scene: Snapshot, _db: Connection) -> Response:
 async def edit(visit: PageRequest) -> Response:
     _files(visit)
     return form(visit, await visit.site.store.read(_values, visit))
+
+
+async def ask_to_adjust(visit: PageRequest) -> Response:
+    if isinstance(wish := await visit.site.store.read(adjustment, visit), Response):
+        return wish
+    return ask_to_confirm(visit, wish) if wish.shown else go_to("/seismic")
 
 
 def form(visit: PageRequest, values: dict[str, str], why: str = "") -> Response:

@@ -12,7 +12,6 @@ from sqlalchemy import Connection
 
 from elms.config.seismic import StreamSettings
 from elms.errors import ElmsError
-from elms.integrations.early_warning.db42t2360.values import written
 from elms.integrations.seismic import actions, ftp, miniseed, seedlink
 from elms.integrations.seismic.alarm import Alarm
 from elms.integrations.seismic.archive import Archive, write_whole
@@ -26,6 +25,7 @@ from elms.integrations.seismic.stream import Stream
 from elms.integrations.seismic.watch import SHOWN, RecordSorter
 from elms.model.device import DeviceType
 from elms.model.role import Role
+from elms.model.times import to_the_millisecond
 from elms.site import Site, keep_doing
 from elms.store import StoreError, devices
 
@@ -112,7 +112,13 @@ class Station:
         if news.turn is not EventPhase.STILL_OVER:
             self._recorder.note(header)
             tremor, turn = news.tremor, news.turn.name.lower() + " (old data)" * header.is_late
-            log.info("Event %s: %s at %s, %.1f gal", tremor.id, turn, written(news.at), tremor.pga)
+            log.info(
+                "Event %s: %s at %s, %.1f gal",
+                tremor.id,
+                turn,
+                to_the_millisecond(news.at),
+                tremor.pga,
+            )
 
     async def _follow_store(self) -> None:
         await self._site.alarm("seismic-parameters", await self._follow_parameters())

@@ -13,6 +13,7 @@ from elms.model.role import Role
 from elms.model.times import DAY
 from elms.store.database import wake
 from elms.store.quick_report_tables import sms
+from elms.store.salvage import DamagedDatabase
 from elms.store.statements import upsert
 
 MESSAGE = TypeAdapter(TextMessage)
@@ -112,6 +113,16 @@ def add(
 def withdraw(db: Connection, message: TextMessage) -> None:
     if not message.ending:
         save(db, replace(message, ending=State.WITHDRAWN))
+
+
+def withdraw_for(db: Connection, phones: list[str]) -> None:
+    for message in queued_for(db, phones):
+        withdraw(db, message)
+
+
+def take_from(db: Connection, old: DamagedDatabase) -> None:
+    """In a restore, so that nobody is texted a second time."""
+    upsert(db, sms, old.readable_rows(sms, MESSAGE))
 
 
 def save(db: Connection, message: TextMessage) -> None:

@@ -1,23 +1,22 @@
 """Who is texted about which warning and which quake."""
 
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 from sqlalchemy import Connection
 
 from elms.config import Settings
-from elms.integrations.quick_reports import queries as quick_reports
-from elms.integrations.quick_reports.model import Action, Entry, QuickReport
+from elms.integrations import Hook, hooked
 from elms.integrations.sms import queries
 from elms.integrations.sms.message_threads import MessageThread, fitted, threads
-from elms.integrations.sms.model import Contact, Kind, Priority, TextContent
+from elms.integrations.sms.model import Kind, Priority, TextContent
 from elms.model.alert import Alert, Level, Record, Source, State, Status
-from elms.model.area import Area, prefix_of
-from elms.model.device import Device, DeviceType
+from elms.model.contact import Contact
+from elms.model.device import DeviceType
+from elms.model.notice import Notice, NoticeSource
 from elms.model.times import in_beijing
 from elms.store import alerts, contacts, devices, facts
-from elms.targeting import Targeting
+from elms.targeting import Reach, Targeting
 
 _BY_LEVEL = {
     Level.BLUE: Priority.BLUE,
@@ -27,13 +26,16 @@ _BY_LEVEL = {
 }
 # For a warning with no colour. General information and early warnings are not texted.
 _BY_PRIORITY = {0: Priority.BLUE, 1: Priority.ORANGE, 2: Priority.RED}
-_LONGEST_FRESH = 25 * 3600
 
 
 def basis(db: Connection) -> tuple[float, ...]:
     """All that the news rests on, other than the time."""
-    versions = facts.ALERTS_VERSION, facts.FLEET_VERSION, contacts.VERSION, quick_reports.VERSION
-    return (*(each.get(db) for each in versions), facts.CLOCK_OFFSET.get(db))
+    facts_used = facts.ALERTS_VERSION, facts.FLEET_VERSION, contacts.VERSION, facts.CLOCK_OFFSET
+    return (*(each.get(db) for each in facts_used), *(each.version(db) for each in _sources()))
+
+
+def _sources() -> Iterator[NoticeSource]:
+    return hooked(Hook.NOTICES)
 
 
 def topics(db: Connection, now: float) -> list[tuple[Kind, str]]:
@@ -41,8 +43,7 @@ def topics(db: Connection, now: float) -> list[tuple[Kind, str]]:
     held = [record for record in alerts.still_open(db) if record.alert and _is_texted(record.alert)]
     held.sort(key=lambda record: -_gravity(record.alert) if record.alert else 0)
     warnings = [*(record.id for record in held), *queries.fresh_topics(db, Kind.WARNING, now)]
-    reports = quick_reports.received_since(db, now - _LONGEST_FRESH)
-    quakes = [entry.quake for entry in reports if entry.revision and entry.stale_at > now]
+    quakes = [topic for source in _sources() for topic in source.topics(db, now)]
     found = [*((Kind.WARNING, each) for each in warnings), *((Kind.QUAKE, each) for each in quakes)]
     return list(dict.fromkeys(found))
 
@@ -53,7 +54,7 @@ class RecipientSelector:
     def __init__(self, db: Connection, settings: Settings, most_parts: int) -> None:
         self._settings, self._most_parts = settings, most_parts
         self._contacts = {contact.phone: contact for contact in contacts.every(db)}
-        self._devices = {device.id: device for device in devices.every(db)}
+        self._devices = devices.every(db)
 
     @property
     def phones(self) -> list[str]:
@@ -63,8 +64,9 @@ class RecipientSelector:
         each = threads(db, kind, topic, phones, now)
         if kind is Kind.WARNING and (record := alerts.get(db, topic)):
             self._warn(db, record, each, now)
-        elif kind is Kind.QUAKE and (entry := quick_reports.in_force(db, topic)):
-            self._report(db, entry, each, now)
+        elif kind is Kind.QUAKE:
+            for notice in filter(None, (source.notice(db, topic) for source in _sources())):
+                self._notify(db, notice, each, now)
 
     def _warn(
         self, db: Connection, record: Record, each: Iterable[MessageThread], now: float
@@ -75,14 +77,14 @@ class RecipientSelector:
         is_void = record.state is State.REVOKED or not (alert and _is_texted(alert))
         offset = facts.CLOCK_OFFSET.get(db) if alert and alert.source is Source.PLATFORM else 0
         wording = None if is_void else self._wording(record, offset, now)
-        places = self._places(alert) if alert and not is_void else set()
+        reach = self._targeting.reach(alert) if alert and not is_void else Reach()
         for thread in each:
             contact = self._contacts[thread.phone]
             if is_void or not alert:
                 thread.retract(db, "以下预警已撤销（如有新预警，以新预警为准）：", now)
             elif now + offset >= alert.ends_at and _was_promised_more(thread, now):
                 thread.retract(db, "以下预警已提前结束：", now)
-            elif not self._concerns(contact, alert, places):
+            elif not reach.takes_in(contact, self._settings.gateway.area):
                 thread.retract(db, "以下预警已不涉及您的区域：", now)
             else:
                 # Whoever heard of it hears of its change, even to a level below their own.
@@ -104,61 +106,22 @@ class RecipientSelector:
 
     @cached_property
     def _targeting(self) -> Targeting:
-        return Targeting(self._devices.values(), self._settings.playing)
+        return Targeting(self._devices, self._settings.playing)
 
-    def _places(self, alert: Alert) -> set[str]:
-        """The prefixes of its codes, and of the areas whose devices its outline takes in."""
-        area = alert.area
-        codes = set(area.codes)
-        if area.polygons:
-            if self._settings.playing.code_and_polygon == "intersection":
-                codes.clear()
-            real = replace(alert, status=Status.ACTUAL, area=Area(area.codes, area.polygons))
-            inside = (it for kind in DeviceType for it in self._targeting.audience(real, kind))
-            codes |= {code for device_id in inside for code in self._devices[device_id].areas}
-        return set(map(prefix_of, codes))
-
-    def _concerns(self, contact: Contact, alert: Alert, places: set[str]) -> bool:
-        if not contact.areas and alert.area.polygons and not alert.area.codes:
-            return True  # an outline with no device in it still has people in it
-        return _overlap(contact.areas or [self._settings.gateway.area], places)
-
-    def _report(
-        self, db: Connection, entry: Entry, each: Iterable[MessageThread], now: float
+    def _notify(
+        self, db: Connection, notice: Notice, each: Iterable[MessageThread], now: float
     ) -> None:
-        report = entry.report
-        assert report
-        record = alerts.get(db, entry.alert_id) if entry.is_aired else None
-        priority = Priority.DRILL if report.is_drill else Priority.QUAKE
-        if record and record.alert:  # the rules may have put it among the warnings
-            priority = _BY_PRIORITY.get(record.alert.priority, priority)
-        wording = TextContent(fitted(report.text, "", self._most_parts), priority, entry.stale_at)
+        priority = Priority.DRILL if notice.is_drill else Priority.QUAKE
+        if notice.priority is not None:  # the rules may have put it among the warnings
+            priority = _BY_PRIORITY.get(notice.priority, priority)
+        wording = TextContent(fitted(notice.text, "", self._most_parts), priority, notice.stale_at)
         for thread in each:
-            if record and record.state is State.REVOKED:
+            if notice.is_withdrawn:
                 thread.retract(db, "以下地震速报已撤回：", now)
             else:
-                is_wanted = thread.believes or self._feels(
-                    self._contacts[thread.phone], entry, report
-                )
-                thread.tell(db, wording if is_wanted and entry.stale_at > now else None, now)
-
-    def _feels(self, contact: Contact, entry: Entry, report: QuickReport) -> bool:
-        if Action.SMS not in entry.actions or not contact.quakes:
-            return False
-        if report.is_drill and not contact.drills:
-            return False
-        if contact.magnitude is not None and report.magnitude < contact.magnitude:
-            return False
-        if contact.within_km is None:
-            return True
-        km = report.km_to_nearest(self._devices_in(contact.areas))
-        km = entry.distance_km if km is None else km
-        return km is None or km <= contact.within_km
-
-    def _devices_in(self, areas: tuple[str, ...]) -> list[Device]:
-        prefixes = tuple(map(prefix_of, areas))
-        every = self._devices.values()
-        return [each for each in every if any(code.startswith(prefixes) for code in each.areas)]
+                contact = self._contacts[thread.phone]
+                is_wanted = thread.believes or notice.concerns(contact, self._devices)
+                thread.tell(db, wording if is_wanted and notice.stale_at > now else None, now)
 
 
 def _is_texted(alert: Alert) -> bool:
@@ -179,11 +142,3 @@ def _wants(contact: Contact, alert: Alert) -> bool:
     if alert.status is Status.EXERCISE and not contact.drills:
         return False
     return contact.level is not None and _gravity(alert) >= _BY_LEVEL[contact.level]
-
-
-def _overlap(codes: Iterable[str], places: set[str]) -> bool:
-    return any(
-        own.startswith(place) or place.startswith(own)
-        for own in map(prefix_of, codes)
-        for place in places
-    )

@@ -16,7 +16,7 @@ from drivers.sms.pdu import Place, Submit
 from drivers.sms.refusals import Refused, Remedy
 from elms.config.sms import SmsSettings
 from elms.integrations.sms import send_states
-from elms.integrations.sms.model import masked
+from elms.model.contact import masked
 from elms.site import Site
 
 log = logging.getLogger(__name__)

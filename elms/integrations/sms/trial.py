@@ -11,9 +11,10 @@ from elms import presence
 from elms.config.sms import SmsSettings
 from elms.errors import ElmsError
 from elms.integrations.sms import queries
-from elms.integrations.sms.model import Kind, Priority, State, TextContent, TextMessage, masked
+from elms.integrations.sms.model import Kind, Priority, State, TextContent, TextMessage
 from elms.integrations.sms.process import MODEM_ALARM
 from elms.integrations.sms.sender import sole_sender
+from elms.model.contact import masked
 from elms.model.role import Role
 from elms.site import Site
 from elms.store import alarms, events

@@ -7,7 +7,6 @@ from pathlib import Path
 
 from sqlalchemy import Connection, Engine
 
-from elms.model.role import Role
 from elms.model.server import Server
 from elms.store import tables
 from elms.store.database import PATIENCE, Store, StoreError
@@ -61,7 +60,7 @@ class PostgresStore(Store):
             if to_wake:
                 db.exec_driver_sql("; ".join(f"NOTIFY {channel_of(role)}" for role in to_wake))
 
-    def bell(self, role: Role) -> WakeSignal:
+    def bell(self, role: str) -> WakeSignal:
         return Listener(self.connect, role)
 
     def connect(self) -> Session:

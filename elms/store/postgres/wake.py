@@ -8,7 +8,6 @@ from typing import Self
 
 import psycopg
 
-from elms.model.role import Role
 from elms.store.database import StoreError
 from elms.store.postgres.connection import Session
 from elms.store.wake import WakeSignal
@@ -17,12 +16,12 @@ _PING_EVERY = 2.0
 _RETRY = 0.5
 
 
-def channel_of(role: Role) -> str:
+def channel_of(role: str) -> str:
     return f"elms_{role}"
 
 
 class Listener(WakeSignal):
-    def __init__(self, connect: Callable[[], Session], role: Role) -> None:
+    def __init__(self, connect: Callable[[], Session], role: str) -> None:
         super().__init__()
         self._connect, self._role = connect, role
         self._closed = threading.Event()

@@ -15,7 +15,7 @@ from drivers.emulators.bench import wire_for
 from drivers.emulators.sms_modem import SmsModem
 from elms.integrations.quick_reports import queries as quick_reports
 from elms.integrations.sms import queries as sms
-from elms.integrations.sms.model import Contact
+from elms.model.contact import Contact
 from elms.sim.county import County, DevicePlace
 from elms.store import alarms, alerts, contacts
 from tests.integrations.quick_reports.test_broker import read, reading

@@ -12,16 +12,17 @@ import obspy
 import pytest
 
 from elms.integrations.early_warning import queries as early_warnings
-from elms.integrations.early_warning.db42t2360.values import written
-from elms.integrations.early_warning.model import Enrolment, RegistryAccount
+from elms.integrations.early_warning.model import Enrolment, Recall, RegistryAccount
 from elms.integrations.seismic import actions as seismic
 from elms.integrations.seismic import process
 from elms.integrations.seismic.archive import Archive
 from elms.integrations.seismic.files import SeismicFiles
-from elms.integrations.seismic.model import Peaks, Recall, Tremor
+from elms.integrations.seismic.model import Tremor
 from elms.integrations.seismic.samples import SECOND
 from elms.integrations.seismic.watch import RecordSorter
 from elms.model.device import Switch
+from elms.model.shaking import Peaks
+from elms.model.times import to_the_millisecond
 from elms.operations import relays
 from elms.sim.county import County, DevicePlace, free_port
 from elms.sim.quake.centre import centre
@@ -77,13 +78,13 @@ async def test_9_10_through_the_gateway_with_its_messages_files_and_stream(tmp_p
         await eventually(lambda: "地震报警" in screen.emulator.playing)
         (told,), client = hub.replies, read(site, early_warnings.ENROLMENT.get).account.client_id
         assert (told["1"], told["2"], told["5"]) == ("9900", client, STATION)
-        assert written(began) <= told["3"] < written(began + 0.5)
+        assert to_the_millisecond(began) <= told["3"] < to_the_millisecond(began + 0.5)
         assert re.fullmatch(r"NS:0\.\d;EW:4[0-2]\.\d;UD:0\.\d", told["6"])
 
         sensor.is_dropping = True
         await eventually(lambda: "seismic-silent" in raised(site))
         assert board.emulator.on == {2}
-        hub.send({"1": 9901, "2": client, "3": written(time.time()), "4": "centre"})
+        hub.send({"1": 9901, "2": client, "3": to_the_millisecond(time.time()), "4": "centre"})
         await eventually(lambda: not (board.emulator.on or screen.emulator.playing))
         await eventually(lambda: len(hub.replies) == 2)
         assert [hub.replies[1][key] for key in "125"] == ["9902", client, "yes"]

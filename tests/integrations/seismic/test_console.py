@@ -7,9 +7,10 @@ from elms.config.seismic import Parameters
 from elms.integrations.seismic import actions as seismic
 from elms.integrations.seismic.archive import Archive
 from elms.integrations.seismic.files import SeismicFiles, dumped
-from elms.integrations.seismic.model import Header, Peaks, SensorState, Tremor
+from elms.integrations.seismic.model import Header, SensorState, Tremor
 from elms.integrations.seismic.plots import plot_of
 from elms.integrations.seismic.samples import SECOND, SampleRun
+from elms.model.shaking import Peaks
 from tests.console.rig import HOSTILE, Stage
 from tests.integrations.seismic.rig import SETTINGS, START, STATION, channel_runs, shaken
 from tests.support.site import NOON

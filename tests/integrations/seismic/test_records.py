@@ -10,9 +10,10 @@ from elms.integrations.seismic import miniseed
 from elms.integrations.seismic.archive import Archive
 from elms.integrations.seismic.detector import EventPhase
 from elms.integrations.seismic.files import SeismicFiles
-from elms.integrations.seismic.model import Header, Peaks, Tremor
+from elms.integrations.seismic.model import Header, Tremor
 from elms.integrations.seismic.samples import SECOND, SampleRun
 from elms.integrations.seismic.watch import RecordSorter
+from elms.model.shaking import Peaks
 from elms.model.times import DAY
 from tests.integrations.seismic.rig import (
     NAMES,

@@ -5,13 +5,13 @@ from collections.abc import Mapping
 from gettext import gettext as _
 from typing import Any, TypeVar
 
+from elms.config.early_warning import INTENSITY_KEY, MAGNITUDE_KEY
 from elms.integrations.early_warning.db42t2360.values import (
     UnreadableMessage,
     fields_in,
     moment,
     number,
     text,
-    written,
 )
 from elms.integrations.early_warning.model import (
     FINAL,
@@ -24,12 +24,11 @@ from elms.integrations.early_warning.model import (
 from elms.model.alert import Level
 from elms.model.countdown import LEVELS, level_of
 from elms.model.shaking import Estimate, Shaking
+from elms.model.times import to_the_millisecond
 
 T = TypeVar("T")
 
 REPORT, CANCEL = "0101", "0199"
-# Table B.5 prints keys 1 and 2 again under these, where the two must have been meant.
-MAGNITUDE_KEY, INTENSITY_KEY = "17", "18"
 _LONGEST_PLACE = 30
 _LEAST_INTENSITY = {level.lower(): least for level, least in LEVELS.items()}
 
@@ -118,13 +117,16 @@ def cancel_reply(
 
 
 def packed(letter: OutgoingMessage, client_id: str, now: float) -> bytes:
-    fields = letter.fields | {letter.sender_key: client_id, letter.time_key: written(now)}
+    fields = letter.fields | {
+        letter.sender_key: client_id,
+        letter.time_key: to_the_millisecond(now),
+    }
     in_order = sorted(fields.items(), key=lambda field: int(field[0]))
     return json.dumps(dict(in_order), ensure_ascii=False).encode()
 
 
 def _reply(to: Message, kind: str, body: Mapping[str, object], now: float) -> OutgoingMessage:
-    head = {"1": to.id, "2": kind, "3": written(now), "6": "", "7": to.version}
+    head = {"1": to.id, "2": kind, "3": to_the_millisecond(now), "6": "", "7": to.version}
     return OutgoingMessage({**head, "8": to.event_id, "9": to.sender, **body}, sender_key="5")
 
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from elms.errors import ElmsError
 from elms.formats.text_file import decode
-from elms.model.times import BEIJING, in_beijing
+from elms.model.times import BEIJING
 
 LARGEST = 65_536
 _LONGEST_TEXT = 200
@@ -59,7 +59,3 @@ def moment(fields: Mapping[str, Any], key: str) -> float | None:
         written = datetime.fromisoformat(text(fields, key))
         found = written.replace(tzinfo=written.tzinfo or BEIJING).timestamp()
     return found if _EARLIEST <= found <= _LATEST else None
-
-
-def written(moment: float) -> str:
-    return in_beijing(moment).replace(tzinfo=None).isoformat(" ", "milliseconds")

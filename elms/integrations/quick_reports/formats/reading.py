@@ -8,8 +8,9 @@ from datetime import datetime
 from decimal import ROUND_HALF_UP, Decimal
 from gettext import gettext as _
 
+from elms.config.quick_reports import FINAL, Target
 from elms.formats import text_file, xml
-from elms.integrations.quick_reports.model import FINAL, QuickReport, Target
+from elms.integrations.quick_reports.model import QuickReport
 from elms.model.times import BEIJING
 
 MOST_BYTES = 256 * 1024

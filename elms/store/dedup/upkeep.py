@@ -1,8 +1,8 @@
 """Pruning the tables of CAP messages, and bringing them up to date in a restore."""
 
-from sqlalchemy import Connection, delete, insert, select
+from sqlalchemy import Connection, delete, select
 
-from elms.store.feed_tables import attachments, chores, copies, filings, issues
+from elms.store.feed_tables import attachments, copies, issues
 from elms.store.salvage import DamagedDatabase
 from elms.store.statements import upsert
 from elms.store.tables import alerts
@@ -21,13 +21,12 @@ def prune(db: Connection, before: float) -> int:
         delete(copies).where(~has_alert),
         delete(issues).where(issues.c.event.in_(over)),
         delete(attachments).where(attachments.c.needed_until < before),
-        delete(chores).where(chores.c.made_at < before),
     )
     return sum(db.execute(each).rowcount for each in removals)
 
 
 def catch_up(db: Connection, old: DamagedDatabase) -> None:
-    """Cancels must hold, receipts must go, and devices are filed against what was last filed."""
+    """A cancel must hold, whichever side heard it."""
     ours = {row.name: row for row in db.execute(select(issues))}
     theirs = old.rows(issues)
     for row in theirs:
@@ -37,11 +36,3 @@ def catch_up(db: Connection, old: DamagedDatabase) -> None:
     upsert(db, issues, theirs)
     for table in copies, attachments:
         upsert(db, table, old.rows(table))
-    if filed := old.rows(filings):
-        db.execute(delete(filings))
-        db.execute(insert(filings), filed)
-    owed = [{name: row[name] for name in row if name != "id"} for row in old.rows(chores)]
-    if owed or (theirs and chores not in old.spoilt):
-        db.execute(delete(chores))
-    if owed:
-        db.execute(insert(chores), owed)
