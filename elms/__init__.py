@@ -2,6 +2,6 @@
 
 from elms import _compat
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _compat.install()

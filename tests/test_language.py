@@ -68,7 +68,7 @@ def commands_in(text, root):
     for words in re.findall(r"\belms((?: [a-z][a-z0-9-]*)+)", text):
         path, command = ["elms"], root
         for word in words.split():
-            if (command := getattr(command, "commands", {}).get(word)) is None:
+            if not (hasattr(command, "commands") and (command := command.get_command(None, word))):
                 break
             path.append(word)
         yield " ".join(path)

@@ -1,6 +1,7 @@
 """`elms doctor`."""
 
 import time
+from gettext import gettext
 from gettext import gettext as _
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -74,7 +75,7 @@ def _print(findings: "list[Finding]") -> None:
         "disk": _("Disk"),
         "voice": _("Voice"),
     }
-    topics |= {topic: _(title) for each in TABLE for topic, title in each.titles.items()}
+    topics |= {topic: gettext(title) for each in TABLE for topic, title in each.titles.items()}
     rows = []
     for each in findings:
         rows.append((levels[each.level], topics.get(each.topic, each.topic), each.message))

@@ -1,5 +1,6 @@
 """`elms status`."""
 
+from gettext import gettext
 from gettext import gettext as _
 from typing import TYPE_CHECKING
 
@@ -46,7 +47,7 @@ def _lines(seen: "Overview", settings: "Settings") -> list[tuple[str, str]]:
     lines = [(_("Gateway"), _gateway(seen)), (_("TMP"), _link(seen, settings))]
     for each in switched_on(settings):
         if each.name in seen.connections:
-            title = _(each.titles.get(each.name, each.name))
+            title = gettext(each.titles.get(each.name, each.name))
             lines.append((title, _state(seen.connections[each.name])))
     lines += ((_("Host"), _node(each)) for each in seen.nodes)
     lines += ((_("ALARM"), f"{each.message} ({when(each.since)})") for each in seen.alarms)

@@ -16,7 +16,7 @@ _PREFERENCE = re.compile(r"\s*(zh|en)\b[\w-]*\s*(?:;\s*q\s*=\s*([01](?:\.\d*)?))
 @cache
 def catalogue() -> dict[str, dict[str, str]]:
     """By language, and then by `section.name`."""
-    entries = {}
+    entries: dict[str, list[str]] = {}
     for folder in Path(__file__).parent, *(each.folder for each in TABLE):
         if (path := folder / "words.toml").exists():
             for title, section in tomllib.loads(path.read_text("utf-8")).items():

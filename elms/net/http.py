@@ -11,6 +11,7 @@ import asyncio
 import os
 import ssl
 from collections.abc import Collection, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass, field
 from gettext import gettext as _
@@ -74,7 +75,13 @@ async def send(request: Request) -> Answer:
 
 
 def send_blocking(request: Request) -> Answer:
-    """For a thread. Not `asyncio.run`, which would wait for a name look-up that hangs."""
+    """On a thread of its own, since the caller's may have an event loop already."""
+    with ThreadPoolExecutor(1) as thread:
+        return thread.submit(_send_on_a_new_loop, request).result()
+
+
+def _send_on_a_new_loop(request: Request) -> Answer:
+    """Not `asyncio.run`, which would wait for a name look-up that hangs."""
     with closing(asyncio.new_event_loop()) as loop:
         try:
             return loop.run_until_complete(send(request))

@@ -14,7 +14,8 @@ from elms.config import Settings
 from elms.errors import ElmsError
 
 _PR_SET_PDEATHSIG = 1
-_STOPPING_TIME = 20
+# Longer than playout is given to switch off what does not answer.
+_STOPPING_TIME = 30
 
 
 class Gateway:

@@ -89,7 +89,7 @@ def test_the_certificate_of_the_console_is_checked_too(elms, authority):
     authority.issue(Path(), "server", valid=(time.time() - 9 * DAY, time.time() - DAY))
     assert "server.pem is valid only until" in found(elms, "fault", status=1)
     Path("server.key").write_bytes(Path("client.key").read_bytes())
-    assert "its own key" in found(elms, "fault", status=1)
+    assert "does not belong" in found(elms, "fault", status=1)
 
 
 def test_the_certificate_that_a_feed_is_served_with_is_checked_too(elms, authority):
@@ -136,4 +136,4 @@ def test_a_bundle_has_logs_and_state_and_no_secret(elms, authority):
 def test_findings_on_the_optional_parts_are_printed_too(elms):
     add_settings('[early_warning]\nregistry = "http://127.0.0.1:1/"\nlicence_file = "gone.txt"\n')
     add_settings('owner = "县应急局"\n')
-    assert "cannot read the licence" in elms("doctor", status=1).out
+    assert "mend licence_file in [early_warning]" in elms("doctor", status=1).out

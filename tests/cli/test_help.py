@@ -13,7 +13,8 @@ from elms.cli.app import app
 def paths(command, path=()):
     if not hasattr(command, "commands"):
         return [path]
-    return [leaf for name, each in command.commands.items() for leaf in paths(each, (*path, name))]
+    names = command.list_commands(None)
+    return [leaf for it in names for leaf in paths(command.get_command(None, it), (*path, it))]
 
 
 @pytest.mark.parametrize("path", paths(get_command(app)), ids=" ".join)

@@ -13,7 +13,7 @@ from drivers import registry
 from drivers.errors import WiringError
 
 ROOT = Path(__file__).parents[2]
-GUIDE = (ROOT / "docs/devices.md").read_text("utf-8").partition("## Adding a vendor")[2]
+GUIDE = (ROOT / "CONTRIBUTING.md").read_text("utf-8").partition("## Add a vendor")[2]
 CACHES = (registry._plugins, registry.driver_class, registry.emulator_class)
 
 

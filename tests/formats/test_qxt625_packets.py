@@ -62,9 +62,8 @@ def test_an_impossible_length_loses_the_stream_but_not_what_came_before(length):
         reader.take()
 
 
-@pytest.mark.parametrize("number", range(28))
-def test_packets_sealed_by_java_open_and_seal_again(number):
-    vector = needs.reference_lines("vectors/qxt625-frames.jsonl")[number]
+@pytest.mark.parametrize("vector", needs.sample_lines("vectors/qxt625-frames.jsonl"))
+def test_packets_sealed_by_java_open_and_seal_again(vector):
     [packet] = packets_in(bytes.fromhex(vector["packet_hex"]))
     sealer = Sealer(vector["secret"], None if vector["iv"] in ("zero", "key") else vector["iv"])
     xml, convention = sealer.open(packet)

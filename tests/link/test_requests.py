@@ -271,7 +271,7 @@ async def test_half_a_packet_is_forgotten_with_its_connection(tmp_path):
 
 @pytest.mark.parametrize("charset", ["utf-8", "gbk"])
 async def test_real_warnings_arrive_whole(tmp_path, charset):
-    warnings = read_warnings(needs.reference("data/warnings.jsonl"))
+    warnings = [it for path in needs.samples("data/warnings.jsonl") for it in read_warnings(path)]
     async with rigged(tmp_path, convention=Convention(charset=charset)) as (rig, tmp):
         assert set(await asyncio.gather(*(tmp.publish(**each) for each in warnings))) == {0}
         for warning in warnings:

@@ -99,8 +99,8 @@ def test_audio_is_fetched(tmp_path, server, path):
         ("/blip.wav", "too short"),
         ("/big.wav", "larger than 1 MB"),
         ("/endless", "larger than 1 MB"),
-        ("/cut", "cut short"),
-        ("/stalls", "timed out"),
+        ("/cut", "hung up too soon"),
+        ("/stalls", "took too long"),
         ("/loop", "too many redirects"),
         ("/away", "'localhost' is not among"),
         ("/to-file", "not an http"),
@@ -140,10 +140,12 @@ def test_https_is_verified_and_trusts_tmps_authority(tmp_path, server):
 
     server.get_request = accept_tls
     urls = [f"https://127.0.0.1:{server.server_port}/a.wav"]
-    with pytest.raises(NotFetched, match="CERTIFICATE_VERIFY_FAILED"):
+    with pytest.raises(NotFetched, match="not trusted"):
         fetch_audio(urls, settings_in(tmp_path, ALLOWED))
     platform = '[platform]\nhost = "127.0.0.1"\nca = "ca.pem"\ncert = "c"\nsecret_file = "s"\n'
     assert fetch_audio(urls, settings_in(tmp_path, platform))
+    (tmp_path / "ca.cer").write_bytes(ssl.PEM_cert_to_DER_cert((tmp_path / "ca.pem").read_text()))
+    assert fetch_audio(urls, settings_in(tmp_path, platform.replace("ca.pem", "ca.cer")))
 
 
 @pytest.mark.parametrize(("status", "clips"), [(Status.ACTUAL, 2), (Status.TEST, 3)])

@@ -1,5 +1,6 @@
 """What a test needs from outside the checkout, and what happens when it is missing."""
 
+import csv
 import ctypes.util
 import importlib.util
 import json
@@ -11,6 +12,7 @@ import pytest
 
 # Third-party samples and vectors that we may test against but not redistribute.
 REFERENCE = Path(os.environ.get("ELMS_REFERENCE", Path(__file__).parents[3] / "shared"))
+OWN = Path(__file__).parents[1] / "samples"
 
 
 def missing(what):
@@ -41,5 +43,16 @@ def reference(name):
     return path
 
 
-def reference_lines(name):
-    return [json.loads(line) for line in reference(name).read_text("utf-8").splitlines()]
+def samples(name):
+    """Our own file of that name, and the reference folder's if it is there."""
+    return [path for path in (OWN / Path(name).name, REFERENCE / name) if path.exists()]
+
+
+def sample_lines(name):
+    texts = (path.read_text("utf-8") for path in samples(name))
+    return [json.loads(line) for text in texts for line in text.splitlines()]
+
+
+def sample_rows(name):
+    texts = (path.read_text("utf-8") for path in samples(name))
+    return [row for text in texts for row in csv.DictReader(text.splitlines())]

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.needs import reference_lines
+from tests.support.needs import sample_lines
 from tts.clauses import FIRST_LIMIT, LIMIT, split, syllables
 from tts.normaliser import spoken
 
@@ -44,7 +44,7 @@ def test_clauses_hold_every_word_and_each_can_be_spoken(words):
 
 
 def test_real_warnings_are_never_cut_inside_a_figure():
-    for line in reference_lines("data/warnings.jsonl"):
+    for line in sample_lines("data/warnings.jsonl"):
         words = spoken(line["text"])
         clauses = split(words)
         assert "".join(clauses) == words

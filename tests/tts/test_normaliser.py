@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.support.needs import reference_lines
+from tests.support.needs import sample_lines
 from tts.normaliser import spoken
 
 LINES = Path(__file__).with_name("readings.tsv").read_text("utf-8").splitlines()
@@ -23,7 +23,7 @@ PIECES = [
 
 @pytest.fixture(scope="module")
 def warnings():
-    return [line["text"] for line in reference_lines("data/warnings.jsonl")]
+    return [line["text"] for line in sample_lines("data/warnings.jsonl")]
 
 
 @pytest.mark.parametrize(("written", "read"), READINGS)

@@ -41,7 +41,7 @@ def test_files_are_taken_in_order_and_a_bad_one_stops_no_other(elms, tmp_path):
 
 
 def test_the_manuals_message_and_settings_are_taken_and_the_doctor_reads_them(elms, tmp_path):
-    manual = (Path(__file__).parents[2] / "docs" / "cap.md").read_text("utf-8")
+    manual = (Path(__file__).parents[3] / "docs" / "cap.md").read_text("utf-8")
     (tmp_path / "a.xml").write_text(re.findall(r"(?s)```xml\n(.*?)```", manual)[0], "utf-8")
     with (tmp_path / "elms.toml").open("a") as settings:
         settings.writelines(re.findall(r"(?s)```toml\n(.*?)```", manual))

@@ -36,7 +36,7 @@ def read(site, query):
     [
         (["127.0.0.1"], "other/ca.pem", "certificate verify failed"),
         (["localhost"], "ca.pem", "mismatch"),
-        (["127.0.0.1"], "secret.txt", "cannot use the certificates"),
+        (["127.0.0.1"], "secret.txt", "holds no certificate"),
         (["127.0.0.1"], "ca.pem", "hung up"),
     ],
 )

@@ -1,4 +1,3 @@
-import csv
 from dataclasses import replace
 from datetime import datetime
 
@@ -42,9 +41,7 @@ def test_the_three_texts():
 
 
 def test_real_quakes_are_read_as_they_were_listed():
-    with needs.reference("data/quakes.csv").open(encoding="utf-8") as file:
-        rows = list(csv.DictReader(file))
-    for row in rows:
+    for row in needs.sample_rows("data/quakes.csv"):
         origin = datetime.fromisoformat(row["origin_time"]).timestamp()
         where = {"Epi_lat": row["lat"], "Epi_lon": row["lon"], "Location_cname": row["place"]}
         report = read(reir("F", row["magnitude"], origin, **where))

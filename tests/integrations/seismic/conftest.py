@@ -1,10 +1,9 @@
 import os
 from importlib.util import find_spec
 
-from tests.cli.conftest import elms
 from tests.console.conftest import quick_hashes
 
-__all__ = ["elms", "quick_hashes"]
+__all__ = ["quick_hashes"]
 
 # CI installs everything, so there a missing library is a failure.
 if not (os.environ.get("CI") or all(map(find_spec, ["scipy", "pymseed", "pyftpdlib", "obspy"]))):

@@ -5,7 +5,7 @@ import pytest
 from elms.integrations.quick_reports.intake import take
 from elms.integrations.sms import recipients
 from elms.model.alert import GENERAL, Level, Status
-from elms.model.area import Area
+from elms.model.area import Area, Circle
 from elms.store import alarms, contacts
 from tests.support.phones import PHONE, Phones
 from tests.support.reir import reir
@@ -36,6 +36,10 @@ def give(phones, data, is_drill=False):
         ({"codes": ["420000"]}, [1, 3, 4]),
         ({"codes": ["420921"]}, []),
         ({"area": Area((), (AROUND_THE_SCREEN,))}, [1, 3]),
+        ({"area": Area(circles=(Circle(114.127, 31.5612, 3000),))}, [1, 3]),
+        ({"area": Area(circles=(Circle(114.127, 31.5612, 0),))}, [1, 3]),
+        ({"area": Area(circles=(Circle(114.5, 31.5, 3000),))}, [1]),
+        ({"area": Area(("420922101",), circles=(Circle(114.127, 31.5612, 3000),))}, [1, 3, 4]),
         ({"area": Area(device_ids=("0201000001",))}, []),
         ({"level": Level.RED, "status": Status.EXERCISE}, [1, 3, 4]),
         ({"status": Status.TEST}, []),

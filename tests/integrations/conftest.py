@@ -1,0 +1,3 @@
+from tests.cli.conftest import elms, mount
+
+__all__ = ["elms", "mount"]
