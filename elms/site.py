@@ -4,6 +4,7 @@ import asyncio
 import logging
 import time
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from sqlalchemy import Connection
@@ -89,3 +90,13 @@ async def keep_doing(step: Callable[[], Awaitable[float | None]], bell: WakeSign
             log.info("The store works again")
         failing = False
         await bell.wait(SLOW_TIMER if asked is None else min(asked, SLOW_TIMER))
+
+
+async def keep_saving(save: Callable[[], Awaitable[None]], changed: asyncio.Event) -> None:
+    """At every change, and by the slow timer for what the store could not take."""
+    while True:
+        changed.clear()
+        await save()
+        with suppress(TimeoutError):
+            async with asyncio.timeout(SLOW_TIMER):
+                await changed.wait()

@@ -51,7 +51,7 @@ class HeartbeatFilter:
         return bytes(passed)
 
     def reread(self, find: Callable[[bytes], T | None]) -> T | None:
-        """What `find` makes of a frame that the sieve took bytes out of, if there is one."""
+        """What `find` makes of a frame that the filter took bytes out of, if there is one."""
         held = _Piece(self.held[self._held_before_request :], set_aside=True)
         pieces = [*self._pieces, held] if held.data else [*self._pieces]
         kinds = {piece.data for piece in pieces if piece.set_aside}

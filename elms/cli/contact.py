@@ -26,9 +26,7 @@ def import_list(
     replace: Annotated[
         bool, Option("--replace", help=_("Also remove the contacts that are not in the file."))
     ] = False,
-    dry_run: Annotated[
-        bool, Option("--dry-run", help=_("Show the changes without making them."))
-    ] = False,
+    dry_run: context.DryRun = False,
 ) -> None:
     from elms.operations.contacts import import_file
 

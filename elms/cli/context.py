@@ -23,6 +23,7 @@ def _for_a_program(as_json: bool) -> bool:
 
 
 AsJson = Annotated[bool, typer.Option("--json", callback=_for_a_program, help=_("Print JSON."))]
+DryRun = Annotated[bool, typer.Option("--dry-run", help=_("Show the changes without making them."))]
 
 
 def settings() -> "Settings":

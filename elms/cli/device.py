@@ -50,9 +50,7 @@ def import_list(
     replace: Annotated[
         bool, Option("--replace", help=_("Also remove the devices that are not in the file."))
     ] = False,
-    dry_run: Annotated[
-        bool, Option("--dry-run", help=_("Show the changes without making them."))
-    ] = False,
+    dry_run: context.DryRun = False,
 ) -> None:
     from elms.operations.inventory import import_file
 

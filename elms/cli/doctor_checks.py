@@ -3,13 +3,11 @@
 import asyncio
 import os
 import shutil
-import socket
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from gettext import gettext as _
 
 from drivers.errors import DeviceError, WiringError
-from drivers.links.address import split_host
 from drivers.links.pool import Links
 from elms import presence
 from elms.cli import words
@@ -24,6 +22,7 @@ from elms.link.credentials import DAWN, check_credentials
 from elms.model.area import overlap
 from elms.model.delivery import Health
 from elms.model.device import YES, Device, DeviceStatus
+from elms.net.sockets import listening_socket
 from elms.operations import inventory
 from elms.operations.findings import Finding, Level, serial_ports
 from elms.operations.overview import Overview, overview
@@ -194,11 +193,8 @@ def _states(states: list[Health]) -> Iterator[Finding]:
 
 
 def _listener(section: str, listen: str) -> Finding:
-    host, port = split_host(listen)
     try:
-        with socket.socket(socket.AF_INET6 if ":" in host else socket.AF_INET) as trial:
-            trial.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
-            trial.bind((host, port))
+        listening_socket(listen).close()
     except (OSError, TypeError) as error:
         message = _("cannot listen on {place}: {reason}").format(place=listen, reason=error)
         remedy = _("free the port, or change listen in [{section}]").format(section=section)

@@ -7,8 +7,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field, field_validator, model_validator
 
-from drivers.links.address import split_host
-from elms.config.values import AnyCase, File, Fingerprint, Integer, Number, Section, plain
+from elms.config.values import AnyCase, File, Fingerprint, Integer, Listen, Number, Section, plain
 
 Priority = Annotated[Integer, Field(ge=0, le=2)]
 
@@ -30,7 +29,7 @@ class CapSettings(Section):
 class Qxt433Settings(Section):
     mode: Annotated[Literal["push", "notify", "poll"], AnyCase]
     # Where the sender calls us.
-    listen: str | None = None
+    listen: Listen | None = None
     cert: File | None = None
     key: File | None = None
     caller_ca: File | None = None
@@ -46,14 +45,6 @@ class Qxt433Settings(Section):
     # As table B.1 names the two nodes. None for those of our county.
     sender: str | None = None
     receiver: str | None = None
-
-    @field_validator("listen")
-    @classmethod
-    def _host_and_port(cls, listen: str) -> str:
-        listen = str(plain(listen))
-        if not split_host(listen)[1]:
-            raise ValueError(_("the port must be 1 to 65535"))
-        return listen
 
     @field_validator("url")
     @classmethod

@@ -23,12 +23,12 @@ from elms.config.values import (
     Host,
     Hours,
     Integer,
+    Listen,
     Number,
     OneOrMany,
     PlatformCode,
     Section,
     Url,
-    plain,
 )
 from elms.formats.qxt625.ciphers import CipherName
 from elms.formats.qxt625.codes import PLATFORM_CODE
@@ -205,7 +205,7 @@ class AlarmSettings(Section):
 
 
 class ConsoleSettings(Section):
-    listen: str = "127.0.0.1:8625"
+    listen: Listen = "127.0.0.1:8625"
     # The names that browsers may call it by, besides localhost and any IP address.
     hosts: Annotated[tuple[Host, ...], OneOrMany] = ()
     cert: File | None = None
@@ -221,14 +221,6 @@ class ConsoleSettings(Section):
     @property
     def url(self) -> str:
         return f"{'https' if self.cert else 'http'}://{self.listen}/"
-
-    @field_validator("listen")
-    @classmethod
-    def _host_and_port(cls, listen: str) -> str:
-        listen = str(plain(listen))
-        if not split_host(listen)[1]:
-            raise ValueError(_("the port must be 1 to 65535"))
-        return listen
 
     @model_validator(mode="after")
     def _is_safe(self) -> Self:

@@ -7,15 +7,21 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, IPvAnyAddress, PlainValidator, model_validator
 
 from drivers.links.address import split_host
-from elms.config.values import AnyCase, File, Integer, Number, OneOrMany, Section, plain
+from elms.config.values import (
+    AnyCase,
+    File,
+    Integer,
+    Number,
+    OneOrMany,
+    Section,
+    checked_listen,
+    plain,
+)
 from elms.model.device import Switch
 
 
 def _address(value: object) -> tuple[str, int]:
-    host, port = split_host(str(plain(value)))
-    if not port:
-        raise ValueError(_("the port must be 1 to 65535"))
-    return host, port
+    return split_host(checked_listen(str(value)))
 
 
 def _relay(value: object) -> Switch:

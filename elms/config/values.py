@@ -15,6 +15,7 @@ from pydantic import (
     ValidationInfo,
 )
 
+from drivers.links.address import split_host
 from elms.model.area import checked_code
 from elms.model.times import DailyHours
 
@@ -56,6 +57,12 @@ def _host(value: str) -> str:
     return host.lower()
 
 
+def checked_listen(value: str) -> str:
+    if not split_host(listen := str(plain(value)))[1]:
+        raise ValueError(_("the port must be 1 to 65535"))
+    return listen
+
+
 def _fingerprint(value: str) -> str:
     digits = re.sub(r"[\s:]", "", str(plain(value)).rpartition("=")[2]).lower()
     if not re.fullmatch("[0-9a-f]{64}", digits):
@@ -95,6 +102,7 @@ Number = Annotated[float, BeforeValidator(_number)]
 PlatformCode = Annotated[str, PlainValidator(_platform_code)]
 AreaCode = Annotated[str, PlainValidator(lambda value: checked_code(str(plain(value))))]
 Host = Annotated[str, AfterValidator(_host)]
+Listen = Annotated[str, AfterValidator(checked_listen)]
 Url = Annotated[str, AfterValidator(_url)]
 Fingerprint = Annotated[str, AfterValidator(_fingerprint)]
 # Relative to the settings file.

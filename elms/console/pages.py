@@ -1,4 +1,4 @@
-"""The pages that only look. Each is drawn off the event loop, from the scene and the store."""
+"""The pages that only look. Each is drawn off the event loop, from the snapshot and the store."""
 
 import asyncio
 from collections.abc import Callable

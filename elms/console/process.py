@@ -12,6 +12,7 @@ from elms.console.app import application, office_of
 from elms.console.request import ConsoleContext
 from elms.errors import ElmsError
 from elms.net.server import server_for
+from elms.net.sockets import listening_socket, reason_of
 from elms.site import Site
 
 log = logging.getLogger(__name__)
@@ -60,14 +61,11 @@ async def _answer(
 
 
 def _listen(settings: ConsoleSettings) -> socket.socket:
-    host, port = settings.address
     try:
-        family = socket.AF_INET6 if ":" in host else socket.AF_INET
-        listener = socket.create_server((host, port), family=family)
+        listener = listening_socket(settings.listen)
     except OSError as error:
-        reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
         message = _("the console cannot listen on {address}: {reason}")
-        raise ElmsError(message.format(address=settings.listen, reason=reason)) from None
+        raise ElmsError(message.format(address=settings.listen, reason=reason_of(error))) from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     return listener
 

@@ -1,4 +1,4 @@
-"""Empties the outbox over one connection, a parcel at a time."""
+"""Empties the outbox over one connection, a batch at a time."""
 
 import asyncio
 import logging
@@ -24,7 +24,7 @@ from elms.store.wake import WakeSignal
 
 log = logging.getLogger(__name__)
 
-# The next parcel goes at the answer to this one, or after this long.
+# The next batch goes at the answer to this one, or after this long.
 PACE = 2.0
 # A TMP that refuses everything is not flooded.
 PAUSE_AFTER_REFUSAL = 0.2
@@ -33,7 +33,7 @@ FIRST_WAIT_REFUSED = 5
 ALARM_AFTER = 60
 _MOST_AWAITED = 500
 
-# Takes a request id and a parcel, and returns once the packet has left.
+# Takes a request id and a batch, and returns once the packet has left.
 Transmit = Callable[[str, ReportBatch], Awaitable[None]]
 
 

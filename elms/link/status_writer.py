@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 from sqlalchemy import Connection
 
-from elms.site import SLOW_TIMER, Site
+from elms.site import Site, keep_saving
 from elms.store import StoreError
 from elms.store.facts import Fact
 
@@ -40,12 +40,7 @@ class StatusWriter:
             self._changed.set()
 
     async def run(self) -> None:
-        while True:
-            self._changed.clear()
-            await self.save()
-            with suppress(TimeoutError):
-                async with asyncio.timeout(SLOW_TIMER):
-                    await self._changed.wait()
+        await keep_saving(self.save, self._changed)
 
     async def save(self) -> None:
         """What the store cannot take is kept for the next time."""

@@ -1,7 +1,6 @@
 """Bytes to and from TMP: over TLS, or in the clear to a TLCP proxy on this machine."""
 
 import asyncio
-import os
 import socket
 from collections.abc import Callable
 from contextlib import suppress
@@ -14,6 +13,7 @@ from elms.config.sections import PlatformSettings
 from elms.link.credentials import Identity
 from elms.link.endings import ConnectionEnded, LoginFailed, Unreachable
 from elms.link.trust import Handshake
+from elms.net import sockets
 
 T = TypeVar("T")
 
@@ -54,8 +54,7 @@ async def dial(
 def _reason(error: Exception) -> str:
     if isinstance(error, TimeoutError):
         return _("no answer")
-    number = getattr(error, "errno", None) or 0
-    return os.strerror(number) if number > 0 else str(error)
+    return sockets.reason_of(error) if isinstance(error, OSError) else str(error)
 
 
 class Stream:

@@ -12,7 +12,7 @@ class DeviceAction(StrEnum):
     POWER = "power"  # 1 or 0
     CLOCK = "clock"
     POLL = "poll"
-    # Write the link's bytes to `trace_file` for as long as the errand stands.
+    # Write the link's bytes to `trace_file` for as long as the command stands.
     TRACE = "trace"
 
 

@@ -8,7 +8,6 @@
 """
 
 import asyncio
-import os
 import ssl
 from collections.abc import Collection, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
@@ -21,6 +20,7 @@ import httpx2
 
 from elms import __version__
 from elms.errors import ElmsError
+from elms.net.sockets import reason_of
 from elms.net.tls import client_context
 
 _MOST_REDIRECTS = 5
@@ -142,7 +142,7 @@ def _cause(error: BaseException) -> str:
         if isinstance(each, ssl.SSLError) and each.reason:
             return f"TLS: {each.reason}"
         if isinstance(each, OSError) and each.errno and not isinstance(each, ssl.SSLError):
-            return os.strerror(each.errno) if each.errno > 0 else str(each.strerror)
+            return reason_of(each)
     if isinstance(error, httpx2.RemoteProtocolError | httpx2.NetworkError):
         return _("it hung up too soon, or does not speak HTTP")
     return type(error).__name__

@@ -13,7 +13,7 @@ from gettext import gettext as _
 from sqlalchemy import Connection
 
 from elms.model.times import in_beijing
-from elms.site import SLOW_TIMER, Site
+from elms.site import Site, keep_saving
 from elms.store import StoreError, events
 from elms.store.facts import Fact
 
@@ -76,12 +76,7 @@ class Refusals:
             self._changed.set()
 
     async def run(self) -> None:
-        while True:
-            self._changed.clear()
-            await self.save()
-            with suppress(TimeoutError):
-                async with asyncio.timeout(SLOW_TIMER):
-                    await self._changed.wait()
+        await keep_saving(self.save, self._changed)
 
     async def save(self) -> None:
         """What the store cannot take is still logged as an alarm, and kept for the next time."""

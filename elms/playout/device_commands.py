@@ -1,4 +1,4 @@
-"""Runs technicians' errands between the warnings, on the links that playout holds."""
+"""Runs technicians' commands between the warnings, on the links that playout holds."""
 
 import asyncio
 from collections.abc import Iterator

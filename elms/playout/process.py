@@ -152,7 +152,7 @@ class Playout:
             await self._roster.follow(ours, fleet, lambda _device: self._site.only_devices is None)
             self._assign(self._earlier)
             self._earlier = {}
-            self._bell.ring()  # errands may be waiting for these devices
+            self._bell.ring()  # device commands may be waiting for these devices
 
     async def _keep_time(self) -> None:
         while True:

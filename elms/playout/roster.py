@@ -130,7 +130,7 @@ class PlayerPool:
         drivers = [self.drivers[each] for each in device_ids if each in self.drivers]
         await self._dismiss([post for key in theirs for post in self._posts.pop(key)])
         for driver in drivers:
-            driver.restrict(lambda: False)  # an errand may still have it
+            driver.restrict(lambda: False)  # a device command may still have it
 
     async def close(self) -> None:
         posts = [*self._listed_posts(), *self._unlisted.values()]

@@ -1,4 +1,4 @@
-"""Errands for playout. Whoever adds one reads its outcome, and then removes it."""
+"""Device commands for playout. Whoever adds one reads its outcome, and then removes it."""
 
 from collections.abc import Collection
 

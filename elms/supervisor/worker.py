@@ -66,9 +66,9 @@ def _in_cluster(role: str, settings: Settings, patience: float) -> _Work:
         return asyncio.new_event_loop(), serve(
             Site(settings, store, host=gateway.host_name, role=role)
         )
-    sentry = LeaseGuard()
-    return asyncio.SelectorEventLoop(sentry), under_lease(
-        role, serve, sentry, Site(settings, store, role=role)
+    guard = LeaseGuard()
+    return asyncio.SelectorEventLoop(guard), under_lease(
+        role, serve, guard, Site(settings, store, role=role)
     )
 
 

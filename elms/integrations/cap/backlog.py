@@ -1,4 +1,4 @@
-"""The chores of one kind, and when to try each again. After a restart all are due at once."""
+"""The outbox tasks of one kind, and when to try each again. After a restart all are due."""
 
 from drivers.clock import monotonic
 from elms.integrations.cap import outbox

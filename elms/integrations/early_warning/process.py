@@ -1,4 +1,4 @@
-"""Stays subscribed to the early warning centre, and sends it the letters that wait in the store."""
+"""Stays subscribed to the early warning centre, and sends it the messages that wait for it."""
 
 import asyncio
 import logging
@@ -26,7 +26,7 @@ log = logging.getLogger(__name__)
 _WAITS = (0.1, 1, 2, 5)
 # The registry is not asked as often as the broker is.
 _REGISTRY_REST = 30
-# A broker may refuse a letter by hanging up, and no letter is worth staying deaf for.
+# A broker may refuse a message by hanging up, and none is worth staying deaf for.
 _MOST_SENDINGS = 2
 
 
@@ -50,7 +50,7 @@ class CentreLink:
         self._settings, self._registry = site.settings.early_warning, Registry(site)
         self._state: LinkState | None = None
         self._failures = 0
-        # Of the first letter that waits.
+        # Of the first message that waits.
         self._sendings, self._is_sending = 0, False
         self._renewal: asyncio.Task[None] | None = None
 
@@ -80,7 +80,7 @@ class CentreLink:
             await self._listen(account, grant)
         except ElmsError as error:
             await self._note(f"{grant.host}:{grant.port}: {error}")
-        if self._is_sending:  # the letter may be to blame, and not the line
+        if self._is_sending:  # the message may be to blame, and not the line
             self._is_sending = False
             return _WAITS[0]
         if self._failures and (self._renewal is None or self._renewal.done()):

@@ -1,4 +1,4 @@
-"""Each series of early warnings, our enrolment at the centre, and the letters waiting for it."""
+"""Each series of early warnings, our enrolment at the centre, and the messages waiting for it."""
 
 from pydantic import TypeAdapter
 from sqlalchemy import Connection, delete, insert, select

@@ -50,12 +50,12 @@ class Dispatcher:
         if (basis := await store.read(recipients.basis)) != self._basis or tick >= self._review_at:
             faults = Faults()
             if topics := await store.read(recipients.topics, site.clock()):
-                newsroom = await store.read(
+                selector = await store.read(
                     recipients.RecipientSelector, site.settings, self._settings.most_parts
                 )
-                for (kind, topic), phones in product(topics, in_batches(newsroom.phones, _AT_ONCE)):
+                for (kind, topic), phones in product(topics, in_batches(selector.phones, _AT_ONCE)):
                     with faults.guard(topic):
-                        await store.write(newsroom.cover, kind, topic, phones, site.clock())
+                        await store.write(selector.cover, kind, topic, phones, site.clock())
             await site.alarm("texting", faults.message)
             self._basis, self._review_at = basis, tick + _REVIEW_EVERY
         if await store.read(alarm_digest.has_news, self._settings, site.clock()):

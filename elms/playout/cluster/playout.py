@@ -123,7 +123,7 @@ class SharedPlayout(Playout):
             name = self._lease_of[device_id]
             driver.restrict(None if name == self._pinned else partial(self._tenure.holds, name))
         self._assign(earlier)
-        self._bell.ring()  # errands may be waiting for these devices
+        self._bell.ring()  # device commands may be waiting for these devices
 
     def _may_clear(self, device: Device) -> bool:
         """A controller that has left the list goes with the link that it was on."""

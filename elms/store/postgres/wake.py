@@ -36,7 +36,7 @@ class Listener(WakeSignal):
 
     def _keep_listening(self) -> None:
         while not self._closed.is_set():
-            # Whoever waits for the bell reads the store by a timer too, and says what is wrong.
+            # Whoever waits for a wake-up reads the store by a timer too, and says what is wrong.
             with suppress(psycopg.Error, StoreError), closing(self._connect()) as session:
                 self._listen(session)
             self._closed.wait(_RETRY)

@@ -1,4 +1,4 @@
-"""Makes the Resource, Report and Status files, as chores for the folder or the library."""
+"""Makes the Resource, Report and Status files, as tasks for the folder or the library."""
 
 import asyncio
 import hashlib

@@ -5,7 +5,6 @@ import hashlib
 import hmac
 import logging
 import math
-import os
 import socket
 from collections.abc import Awaitable, Callable
 from contextlib import suppress
@@ -18,11 +17,11 @@ from starlette.types import Receive, Scope, Send
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
 from drivers.clock import monotonic
-from drivers.links.address import split_host
 from elms.config.feeds import Qxt433Settings
 from elms.errors import ElmsError
 from elms.integrations.cap.qxt433 import credentials
 from elms.net.server import server_for
+from elms.net.sockets import listening_socket, reason_of
 
 log = logging.getLogger(__name__)
 
@@ -177,11 +176,8 @@ def _is_pinned(transport: asyncio.Transport, fingerprint: str | None) -> bool:
 
 
 def _bound(settings: Qxt433Settings) -> _Port:
-    host, port = split_host(settings.listen or "")
-    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        return _Port(socket.create_server((host, port), family=family))
+        return _Port(listening_socket(settings.listen or ""))
     except OSError as error:
-        reason = os.strerror(error.errno) if error.errno and error.errno > 0 else error.strerror
         message = _("QX/T 433 cannot listen on {address}: {reason}")
-        raise ElmsError(message.format(address=settings.listen, reason=reason)) from None
+        raise ElmsError(message.format(address=settings.listen, reason=reason_of(error))) from None
