@@ -1,6 +1,8 @@
 import asyncio
 import inspect
 import os
+import re
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -9,6 +11,7 @@ from tests.support.clock import FakeTimeLoop
 from tests.support.postgres import Postgres
 
 os.environ["LANGUAGE"] = "en"
+SLOW = tuple(re.findall(r"(?m)^tests/\S+", Path(__file__).with_name("slow.txt").read_text()))
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=[*HealthCheck]
@@ -18,6 +21,17 @@ settings.load_profile("seeded")
 
 def pytest_addoption(parser):
     parser.addoption("--postgres", action="store_true", help="put every test's site on PostgreSQL")
+    parser.addoption("--quick", action="store_true", help="leave out the slow tests")
+
+
+def pytest_collection_modifyitems(config, items):
+    if config.getoption("quick"):
+        config.hook.pytest_deselected(items=[each for each in items if is_slow(each)])
+        items[:] = [each for each in items if not is_slow(each)]
+
+
+def is_slow(test):
+    return test.get_closest_marker("real_time") or test.nodeid.startswith(SLOW)
 
 
 def pytest_configure(config):
