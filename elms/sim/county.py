@@ -156,5 +156,9 @@ class County:
 
 
 def free_port() -> int:
+    """Left in TIME_WAIT: for a minute, the kernel gives it only to a server that asks for it."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
-        return int(probe.getsockname()[1])
+        address = probe.getsockname()
+        with socket.create_connection(address):
+            probe.accept()[0].close()
+        return int(address[1])

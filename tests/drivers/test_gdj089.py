@@ -16,6 +16,7 @@ from drivers.errors import DeviceError, DeviceFault, LinkDown, NoAnswer, WiringE
 from drivers.links.pool import Links
 from drivers.speakers import gdj089, gdj089_audio
 from drivers.speakers.gdj089_audio import MP3, mp3_payloads
+from elms.sim.county import free_port
 from tests.support import needs
 from tests.support.bench import announcement, build, dialling, listening
 from tests.support.waiting import eventually
@@ -43,8 +44,8 @@ def loud_seconds(sound):
     return (blocks.max(axis=1) > 8000).sum() * 240 / 48_000
 
 
-def free_port(kind=socket.SOCK_STREAM):
-    with socket.socket(type=kind) as probe:
+def free_udp_port():
+    with socket.socket(type=socket.SOCK_DGRAM) as probe:
         probe.bind(("127.0.0.1", 0))
         return probe.getsockname()[1]
 
@@ -347,7 +348,7 @@ async def test_a_faulty_terminal_is_still_sent_the_warning_but_not_counted():
 
 @real_time
 async def test_the_sound_comes_from_the_ports_in_the_settings():
-    port = free_port(socket.SOCK_DGRAM)
+    port = free_udp_port()
     settings = {"audio_ports": [port, port], "audio_host": "127.0.0.1"}
     async with listening() as links, terminal_on(links, settings=settings) as (first, horn, _):
         playing = await on_air(first, horn)

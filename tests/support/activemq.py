@@ -15,8 +15,8 @@ from cryptography.hazmat.primitives.serialization import (
 )
 
 from elms.sim.certificates import make_certificates
+from elms.sim.county import free_port
 from tests.support import needs
-from tests.support.ports import free_ports
 from tests.support.waiting import until
 
 HOME = Path("/usr/share/activemq")
@@ -45,7 +45,7 @@ class ActiveMQ:
     def __init__(self, folder):
         if not (HOME / "bin" / "activemq.jar").exists():
             needs.missing("ActiveMQ (Debian package activemq)")
-        self.folder, self.port, self.tls_port = folder, *free_ports(2)
+        self.folder, self.port, self.tls_port = folder, free_port(), free_port()
         make_certificates(folder)
         key = load_pem_private_key((folder / "server.key").read_bytes(), None)
         cert = x509.load_pem_x509_certificate((folder / "server.pem").read_bytes())
