@@ -117,7 +117,7 @@ async def test_a_hung_process_is_ended(tmp_path, monkeypatch):
 
 async def test_a_crash_loop_backs_off_and_raises_an_alarm(tmp_path, monkeypatch, caplog):
     monkeypatch.setattr(sys, "executable", "/bin/false")
-    monkeypatch.setattr(gateway, "_WAITS", (0, 0, 0.01, 0.02, 0.04, 600))
+    monkeypatch.setattr(gateway, "_WAITS", (0, 0.01, 0.02, 0.04, 600))
     monkeypatch.setattr(gateway, "roles_of", lambda _settings: [Role.SPEECH])
     settings = settings_in(tmp_path)
     with (

@@ -3,14 +3,14 @@
 import pytest
 
 from elms.integrations.cap import outbox as chores
-from elms.integrations.cap import upkeep as feed_upkeep
 from elms.model.alert import Control, NotHeld, Source, State, Status
 from elms.model.times import DAY
 from elms.operations import actions
-from elms.store import alerts, restoring
+from elms.store import alerts, pruning, restoring
 from elms.store.backup import write
 from elms.store.dedup import queries as copies
 from elms.store.dedup import rules as dedup
+from elms.store.dedup import upkeep
 from elms.store.opening import open_store
 from tests.integrations.cap.rig import (
     FIRST,
@@ -207,11 +207,14 @@ def test_an_event_is_pruned_whole_and_only_after_its_alerts(desk):
     desk.take(cancel())
     desk.take(cancel(references=THIRD))
     desk.write(chores.put, Source.QXT433, chores.TaskKind.RECEIPT, FIRST, "0", NOON)
-    assert desk.write(feed_upkeep.prune, NOON) == 0
-    assert desk.write(feed_upkeep.prune, NOON + 1) == 2
+    assert desk.write(upkeep.prune, NOON) == 0
+    assert desk.write(upkeep.prune, NOON + 1) == 1
     assert [each.identifier for each in desk.read(copies.issues_named, [FIRST, THIRD])] == [FIRST]
     desk.write(lambda db: db.exec_driver_sql("DELETE FROM alerts"))
-    assert desk.write(feed_upkeep.prune, NOON + 1) == 2
+    assert desk.write(upkeep.prune, NOON + 1) == 2
+    while desk.write(pruning.remove_some, NOON + 1):
+        pass
+    assert desk.read(lambda db: db.exec_driver_sql("SELECT * FROM chores").all()) == []
 
 
 def test_a_restore_keeps_later_cancels_and_receipts(tmp_path):

@@ -137,7 +137,8 @@ async def test_ftps_gives_the_records_and_the_log_and_nothing_else(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("wrong", "cause"), [({"password": ""}, "10 characters"), ({"cert": "ca.pem"}, "its key")]
+    ("wrong", "cause"),
+    [({"password": ""}, "10 characters"), ({"cert": "ca.pem"}, "does not belong")],
 )
 async def test_ftps_does_not_start_without_a_password_and_a_certificate(tmp_path, wrong, cause):
     with pytest.raises(ElmsError, match=cause):
