@@ -12,8 +12,8 @@ from elms.model.device import Device, DeviceType
 from elms.store import devices
 
 COUNTY = "420922"
-# Each township's code, and the position of its devices.
-TOWNSHIPS = {f"{COUNTY}10{at}": (114.0 + at / 10, 31.5) for at in range(3)}
+# Each township's code, and the position of its devices. Longitudes have two digits and three.
+TOWNSHIPS = {f"{COUNTY}10{at}": (99.9 + at / 10, 31.5) for at in range(3)}
 CHIPS = "syn6288", "syn6658", "xfs5152"
 
 

@@ -26,8 +26,10 @@ class Faults:
         self.lasting = 0.0
 
     async def power_cut(self):
-        if not (unit := self._any_unit()):
-            return
+        if unit := self._any_unit():
+            await self._without_power(unit)
+
+    async def _without_power(self, unit):
         parts = [unit.name, unit.wire.name] if unit.powers_its_link else [unit.name]
         with self._outage("power cut", *parts):
             unit.set_power(False)
@@ -144,12 +146,15 @@ class Faults:
                 self._county.remove, neighbours if whole_link else [device_id]
             )
 
-    def rewire_screen(self):
+    async def rewire_screen(self):
+        """Half the time, the list is changed before the new screen is switched on."""
         county = self._county
         if county.spares and (device_id := self._any_screen()):
-            old, township = county.listed[device_id]
-            county.add(county.spares.pop(0), township, device_id)
+            (old, township), new = county.listed[device_id], county.spares.pop(0)
+            county.add(new, township, device_id)
             county.spares.append(old)
+            if self._dice.random() < 0.5 and self._broken.isdisjoint([new.name, new.wire.name]):
+                await self._without_power(new)
 
     def _screens(self):
         return [key for key, (it, _at) in self._county.listed.items() if it.facts.kind == SCREEN]
