@@ -18,9 +18,10 @@ CHIPS = "syn6288", "syn6658", "xfs5152"
 
 
 def crowded_bus(county, dice):
-    wire = county.wire(SerialWire, 9600)
+    """On the slow one, page turns alone would take all of its time."""
+    size, baud = dice.choice([(3, 9600), (4, 9600), (6, 9600), (13, 9600), (13, 1200)])
+    wire = county.wire(SerialWire, baud)
     driver = dice.choice(["onbon-bx", "onbon-bx", "modbus-led", "cpower"])
-    size = dice.choice([3, 4, 6, 13])
     screens = [Screen(driver, wire, at + 1, dice.choice([16, 16, 32])) for at in range(size)]
     board = county.board(wire, 100, dice)
     return [*screens, board, _chip(county, dice, SerialWire, board=board, amplifier=1)]
