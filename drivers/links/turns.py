@@ -24,6 +24,8 @@ LONGEST_RUN = 10.0
 # The others queue in order of arrival, each as if it had come this many seconds later.
 _DELAYS = {Urgency.WARNING: 0, Urgency.ROUTINE: 10, Urgency.POLL: 20}
 _DELAY_IF_SILENT = 1
+# So often, an urgent holder does not give way, so that some device is soon known to have begun.
+_FINISH_EVERY = 5.0
 _URGENT = Urgency.WARNING, False
 
 
@@ -46,7 +48,7 @@ class LinkScheduler:
         # Whoever was last given the link, and since when.
         self._holder: _Waiter | None = None
         self._is_urgent = self._interrupts_run = False
-        self._run_began = -math.inf
+        self._run_began = self._finished_at = -math.inf
         # What the last time-out cost: the devices that answer get as long before the next.
         self._owed_seconds = 0.0
 
@@ -79,6 +81,13 @@ class LinkScheduler:
         """Whether a silent holder should give up, for a warning to a device that answers."""
         waiters = self._waiting.values()
         return not self._interrupts_run and any(it.standing() == _URGENT for it in waiters)
+
+    def lets_holder_finish(self) -> bool:
+        """Whether the holder, who offers to give way, is to keep the link this time."""
+        is_urgent = self._holder is not None and self._holder.standing() == _URGENT
+        if is_let := is_urgent and monotonic() >= self._finished_at + _FINISH_EVERY:
+            self._finished_at = monotonic()
+        return is_let
 
     def _account_for(self, holder: _Waiter) -> None:
         now, (_urgency, is_silent) = monotonic(), holder.standing()
@@ -138,7 +147,7 @@ class Turn:
 
     async def give_way(self) -> None:
         """To those who wait with as much urgency as ours, or more. Then it is ours again."""
-        if self._turns.sharers > 1:
+        if self._turns.sharers > 1 and not self._turns.lets_holder_finish():
             task, depth, self.holder, self._depth = self.holder, self._depth, None, 0
             self._turns.release()
             await self._turns.take(self._standing)

@@ -41,6 +41,17 @@ async def test_a_warning_that_no_device_begins_is_named_with_its_places(tmp_path
         assert county.alarms() == {}
 
 
+async def test_screens_that_have_their_text_on_a_slow_bus_raise_no_alarm(tmp_path):
+    county, link = County(tmp_path), "serial:///dev/slow?baud=2400"
+    county.buses[link] = Bus([], baud=2400)
+    screens = [county.add("onbon-bx", link, unit) for unit in range(1, 14)]
+    async with county.running("reporter"):
+        await sleep(20)
+        county.publish(text=TEXT)
+        assert await alarms_over(county, 30) == set()
+        assert all(each.playing == TEXT for each in screens)
+
+
 async def test_the_wait_is_a_setting(tmp_path):
     county = County(tmp_path, "[alarms]\nundelivered_after = 30\n")
     county.add().faults.silent = True
