@@ -19,7 +19,8 @@ from elms.playout.pacing import InterruptibleSleep, PollSchedule
 from elms.playout.player import Player, set_urgency, turn_of
 
 # A board with a timer switches off this long after it last heard from us.
-_HOLD = 30.0
+# On a slow link it waits for so many time-outs instead: a renewal takes three answers.
+_HOLD, _TIMEOUTS_PER_HOLD = 30.0, 6
 _RENEWALS_PER_HOLD = 3
 # While it is latched, a board is watched for a power cut and for its reset switch.
 _LATCHED_POLL = 0.5
@@ -42,6 +43,8 @@ class RelayPlayer(Player):
         self._is_on: dict[int, bool | None] = dict.fromkeys(account.channels)
         self._amplifiers: set[int] = set()
         self._on_since: dict[int, float] = {}
+        # When the board's own timer may switch each channel off.
+        self._timer_ends: dict[int, float] = {}
         self._renew_at = math.inf
         self.error: Exception | None = None
         self._latches: Collection[Latch] = ()
@@ -93,7 +96,8 @@ class RelayPlayer(Player):
 
     def on_since(self, channel: int) -> float:
         """Since when it has been on without a break or a doubt."""
-        return self._on_since.get(channel, math.inf)
+        has_run_out = monotonic() >= self._timer_ends.get(channel, math.inf)
+        return math.inf if has_run_out else self._on_since.get(channel, math.inf)
 
     async def run(self) -> None:
         while True:
@@ -155,16 +159,23 @@ class RelayPlayer(Player):
             self._on_since.pop(channel, None)
 
     async def _converge(self) -> None:
-        # Before a renewal too, which would hide that the channel had dropped out meanwhile.
-        if (self._polls.due and not self._wrong()) or monotonic() >= self._renew_at:
-            self._polls.started()
-            if not await self._relay.poll():
-                self._forget(self._is_on)
-        await self._switch()
+        if monotonic() >= self._renew_at:
+            async with turn_of(self._relay):  # two waits for a busy link could outlast the timer
+                await self._poll()  # or the renewal would hide that a channel had dropped out
+                await self._switch()
+        else:
+            if self._polls.due and not self._wrong():
+                await self._poll()
+            await self._switch()
         if self._latches:
             await self._watch_latches()
         self.error = None
         self._polls.went_well()
+
+    async def _poll(self) -> None:
+        self._polls.started()
+        if not await self._relay.poll():
+            self._forget(self._is_on)
 
     async def _watch_latches(self) -> None:
         states = self._is_on
@@ -197,28 +208,36 @@ class RelayPlayer(Player):
         if not self._users:
             self._renew_at = math.inf
 
+    def _hold(self) -> float | None:
+        """None for a board that has no timer."""
+        timeout = self._relay.port.timeout if self._relay.port else 0
+        return min(max(_HOLD, _TIMEOUTS_PER_HOLD * timeout), self._relay.longest_hold) or None
+
     async def _switch_in_turn(self) -> None:
-        hold, now = min(_HOLD, self._relay.longest_hold) or None, monotonic()
+        hold, now = self._hold(), monotonic()
         renewed = list(self._users) if now >= self._renew_at else []
         faults: list[Exception] = []
         for channel in sorted({*self._wrong(), *renewed}, key=self._place_in_line):
-            on, since = self._is_wanted(channel), self._on_since.get(channel)
-            if not (on and self._is_on[channel]):
-                self._forget([channel])
-            timer = hold if self._is_timed(channel) else None
-            if self._is_timed(channel):
-                self._account.switched_on({*self._account.channels, channel})
             try:
-                await self._relay.switch(channel, on, hold=timer)
+                await self._switch_channel(channel, hold if self._is_timed(channel) else None)
             except (DeviceFault, Unsupported) as fault:
                 faults.append(fault)  # one bad channel must not hold the others as they are
-                continue
-            self._is_on[channel] = on
-            if not on or channel in self._latched:
-                self._account.switched_on(set(self._account.channels) - {channel})
-            if on:
-                self._on_since[channel] = monotonic() if since is None else since
         if faults:
             raise faults[0]
         if renewed or self._renew_at == math.inf:
             self._renew_at = now + (hold or _HOLD) / _RENEWALS_PER_HOLD
+
+    async def _switch_channel(self, channel: int, timer: float | None) -> None:
+        on, asked_at = self._is_wanted(channel), monotonic()
+        if not (on and self._is_on[channel]):
+            self._forget([channel])
+        if self._is_timed(channel):
+            self._account.switched_on({*self._account.channels, channel})
+        await self._relay.switch(channel, on, hold=timer)
+        self._is_on[channel] = on
+        if not on or channel in self._latched:
+            self._account.switched_on(set(self._account.channels) - {channel})
+        if on:
+            self._on_since[channel] = min(self.on_since(channel), monotonic())
+        ends = asked_at + timer if timer and self._relay.longest_hold else math.inf
+        self._timer_ends[channel] = ends

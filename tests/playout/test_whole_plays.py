@@ -5,6 +5,8 @@ from asyncio import get_running_loop, sleep
 import pytest
 
 from drivers.contract import SAMPLE_RATE
+from drivers.links.address import Address
+from drivers.links.port import Port
 from drivers.links.turns import Urgency
 from tests.playout.test_loudspeakers import LONG, RAIN, said, with_amplifier
 from tests.support.county import County
@@ -125,6 +127,22 @@ async def test_an_amplifier_that_dropped_out_many_times_still_gets_its_play(tmp_
             relay.power_cut()
         assert not county.confirmed(chip)
         await sleep(170)
+        assert county.confirmed(chip)
+
+
+@pytest.mark.parametrize(("busy_for", "counts"), [(15, True), (35, False)])
+async def test_an_amplifier_whose_timer_ran_out_spoils_the_play(tmp_path, busy_for, counts):
+    county = County(tmp_path)
+    relay, chip = with_amplifier(county, timed="true")
+    async with county.running("speech"):
+        county.publish(text=LONG * 3)
+        await sleep(5)
+        async with Port(county.links.get(Address.parse(relay.device.link), 0)).turn():
+            await sleep(busy_for)
+            assert bool(relay.on) is counts
+        await sleep(80 - busy_for)
+        assert county.confirmed(chip) is counts
+        await sleep(80)
         assert county.confirmed(chip)
 
 
