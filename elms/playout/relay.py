@@ -19,8 +19,9 @@ from elms.playout.pacing import InterruptibleSleep, PollSchedule
 from elms.playout.player import Player, set_urgency, turn_of
 
 # A board with a timer switches off this long after it last heard from us.
-# On a slow link it waits for so many time-outs instead: a renewal takes three answers.
-_HOLD, _TIMEOUTS_PER_HOLD = 30.0, 6
+_HOLD = 30.0
+# On a slow link it waits longer: a renewal takes three answers, after the others' pages.
+_TIMEOUTS_PER_HOLD, _BYTES_PER_SHARER = 6, 1650
 _RENEWALS_PER_HOLD = 3
 # While it is latched, a board is watched for a power cut and for its reset switch.
 _LATCHED_POLL = 0.5
@@ -210,8 +211,11 @@ class RelayPlayer(Player):
 
     def _hold(self) -> float | None:
         """None for a board that has no timer."""
-        timeout = self._relay.port.timeout if self._relay.port else 0
-        return min(max(_HOLD, _TIMEOUTS_PER_HOLD * timeout), self._relay.longest_hold) or None
+        hold = _HOLD
+        if port := self._relay.port:
+            bus_time = port.link.turns.sharers * _BYTES_PER_SHARER * port.link.byte_time
+            hold = max(hold, _TIMEOUTS_PER_HOLD * port.timeout, bus_time)
+        return min(hold, self._relay.longest_hold) or None
 
     async def _switch_in_turn(self) -> None:
         hold, now = self._hold(), monotonic()

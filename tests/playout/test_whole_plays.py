@@ -5,9 +5,11 @@ from asyncio import get_running_loop, sleep
 import pytest
 
 from drivers.contract import SAMPLE_RATE
+from drivers.emulators.bus import Bus
 from drivers.links.address import Address
 from drivers.links.port import Port
 from drivers.links.turns import Urgency
+from elms.model.device import DeviceType
 from tests.playout.test_loudspeakers import LONG, RAIN, said, with_amplifier
 from tests.support.county import County
 from tests.support.ear import EarSpeaker, add_ear
@@ -144,6 +146,23 @@ async def test_an_amplifier_whose_timer_ran_out_spoils_the_play(tmp_path, busy_f
         assert county.confirmed(chip) is counts
         await sleep(80)
         assert county.confirmed(chip)
+
+
+async def test_an_amplifiers_timer_outlasts_a_round_of_a_slow_bus(tmp_path):
+    county, link = County(tmp_path), "serial:///dev/slow?baud=1200"
+    county.buses[link] = Bus([], baud=1200)
+    relay = county.add("modbus-relay", link, 100)
+    chip = county.add("syn6658", options={"amplifier": f"{relay.device.id}:1"})
+    for unit in range(1, 14):
+        county.add("onbon-bx", link, unit)
+    async with county.running("speech"):
+        await sleep(30)
+        county.publish("spoken", text=LONG * 3, device_types=(chip.device.type,))
+        await sleep(5)
+        county.publish("shown", text=LONG * 2, device_types=(DeviceType.LED,))
+        for _second in range(55):
+            await sleep(1)
+            assert relay.on
 
 
 async def test_a_dead_board_does_not_hold_up_the_other_zones(tmp_path, monkeypatch):
