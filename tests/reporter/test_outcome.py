@@ -206,3 +206,30 @@ async def test_a_tone_with_no_words_after_it_is_no_beginning(tmp_path, monkeypat
         county.start("speech")
         await sleep(5)
         assert (county.alarms(), ear.finished) == ({}, 0)
+
+
+async def test_a_warning_whose_only_player_dies_after_beginning_it_is_undelivered(tmp_path):
+    county = County(tmp_path)
+    screen = county.add()
+    async with county.running("reporter"):
+        county.publish(text=TEXT)
+        assert await alarms_over(county, 3) == set()
+        screen.faults.silent = True
+        assert await alarms_over(county, 60) == {"undelivered"}
+        screen.faults.silent = False
+        await sleep(10)
+        assert "undelivered" not in county.alarms()
+
+
+async def test_a_dead_screen_on_a_slow_bus_is_stale_without_waiting_for_the_bus(tmp_path):
+    county, link = County(tmp_path), "serial:///dev/slow?baud=1200"
+    county.buses[link] = Bus([], baud=1200)
+    dead, *_others = (county.add("onbon-bx", link, unit) for unit in range(1, 9))
+    async with county.running("reporter"):
+        county.publish()
+        await sleep(60)
+        dead.faults.silent = True
+        await sleep(60)
+        county.order("revoke")
+        await sleep(15)
+        assert county.alarms()["stale"].endswith(dead.device.id)

@@ -189,7 +189,8 @@ def test_an_alarm_must_have_a_cause_and_must_clear():
     dead, cleared = Outage(0, 58, ("sign",), "power cut"), Alarm(62, "undelivered", "")
     assert not found(alarms.false_alarms, *events, dead, cleared)
     assert found(alarms.false_alarms, *events, dead)
-    assert found(alarms.false_alarms, *events, cleared)
+    assert not found(alarms.false_alarms, *events, cleared), "nobody had begun it"
+    assert found(alarms.false_alarms, *published(), shown(15, 1000), events[-1], cleared)
 
 
 def test_fields_are_held_against_their_tables():

@@ -70,7 +70,10 @@ def stale(case):
             # Another alarm may say it, such as one for a screen that has left the list.
             alarmed = _naming(case, "", wording.alert_id)
             for start, end in spans - _blind(case):
-                deadline = start + bounds.action(case, unit, start) + bounds.POLL + _TELLING
+                allowed = bounds.action(case, unit, start) + bounds.POLL
+                if not case.unreachable(unit).covers(start - allowed, start):
+                    allowed = max(allowed, 3 + bounds.worst_round(case, unit))
+                deadline = start + allowed + _TELLING
                 if deadline < end and not alarmed.touches(start, deadline):
                     what = f"{unit.name} still showed {wording}, and no alarm said so"
                     ids = (it.listed.device_id for it in case.entries if it.unit is unit)
@@ -101,12 +104,27 @@ def false_alarms(case):
         if not alarm.key.startswith((*_OUTCOMES, *_CAUSES)):
             continue
         named = [each for each in case.wordings if each.alert_id in alarm.message]
-        for start, end in Spans([(alarm.at, until)]) - _aftermath(case, named):
+        causes = _aftermath(case, named)
+        if alarm.key == "undelivered":
+            causes |= Spans.union(_unbegun_for_long(case, each) for each in named)
+        for start, end in Spans([(alarm.at, until)]) - causes:
             if end - start > 1:
                 what = f"the alarm {alarm.key} stood without cause: {alarm.message}"
                 names = (name for entry in _concerned(case, named) for name in entry.names)
                 ids = (each.alert_id for each in named)
                 yield Finding("false alarm", start, end, what, (*ids, *names))
+
+
+def _unbegun_for_long(case, wording):
+    """A slow bus is cause enough. A wait behind another warning on the same device is not."""
+    entries = [each for each in case.entries if wording in each.due]
+    waiting = Spans.union(each.due[wording].maybe for each in entries)
+    for entry in entries:
+        audience = case.audiences[entry.unit.name]
+        waiting -= Spans([(audience.first_begun(wording), math.inf)])
+        waiting -= Spans.union(audience.playing[it] & due.surely for it, due in entry.due.items())
+    spans = ((start + bounds.UNDELIVERED_AFTER - 1, end) for start, end in waiting)
+    return Spans((start, end + _TELLING) for start, end in spans if start < end)
 
 
 def _concerned(case, wordings):

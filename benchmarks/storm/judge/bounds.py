@@ -15,7 +15,7 @@ LEAD_IN = WARM_UP + 3
 # A poll queues as if it had come this much later.
 _POLL_HANDICAP = 20
 _BITS_PER_BYTE = 11
-_LONGEST_ANSWER = 256
+_LONGEST_ANSWER, _LONGEST_TURN = 256, 1100
 # A screenful's stay is rounded up to a step of at most a second, and not all are full.
 _STEP = 1.2
 
@@ -30,6 +30,13 @@ def link_round(case, unit, at):
         if case.down(each.name, line.name).touches(at - POLL, at + 2 * POLL):
             total += line.timeout + _LONGEST_ANSWER * byte
     return total + (link_round(case, case.units[unit.board], at) if unit.board else 0)
+
+
+def worst_round(case, unit):
+    """R as the gateway works it out, which cannot know the real bytes."""
+    line = unit.line
+    byte = _BITS_PER_BYTE / line.baud if line.baud else 0
+    return len(case.on_line(line)) * (line.timeout + _LONGEST_TURN * byte)
 
 
 def action(case, unit, at):

@@ -31,6 +31,10 @@ class Observation:
         state = self.health.get(device_id)
         return state.status if state else None
 
+    def is_out_of_reach(self, device_id: str) -> bool:
+        """One that nobody has watched counts as reachable: playout itself may be away."""
+        return self.status_of(device_id) in (DeviceStatus.OFFLINE, DeviceStatus.NO_ANSWER)
+
     def is_listed(self, device: Device) -> bool:
         listed = self.bounds.devices.get(device.id)
         return listed is not None and endpoint_of(listed) == endpoint_of(device)

@@ -35,7 +35,9 @@ class Stale:
         findings: Findings = defaultdict(list)
         for each in suspects:
             waited = now - self._since[each.identity] - each.extra_seconds
-            is_late = waited >= seen.bounds.least and waited >= seen.bounds.to_end(each.device)
+            is_late = waited >= seen.bounds.least and (
+                seen.is_out_of_reach(each.device.id) or waited >= seen.bounds.to_end(each.device)
+            )
             if is_late and each.device not in findings[each.alert_id]:
                 findings[each.alert_id].append(each.device)
         return findings

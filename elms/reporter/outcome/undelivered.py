@@ -9,7 +9,6 @@ from elms.model.device import Device, DeviceStatus
 from elms.reporter.outcome.bounds import warm_up_of
 from elms.reporter.outcome.observation import Findings, Observation
 
-_UNREACHABLE = DeviceStatus.OFFLINE, DeviceStatus.NO_ANSWER
 _ABLE_TO_PLAY = DeviceStatus.ONLINE, DeviceStatus.UNVERIFIED
 
 
@@ -27,8 +26,9 @@ class Undelivered:
 
     def __init__(self, patience: float) -> None:
         self._patience = patience
-        # Since when each has been due with nothing to excuse it. None once a device has begun it.
+        # Since when each has been due with nothing to excuse it. None once it is confirmed.
         self._unbegun_since: dict[AlertKey, float | None] = {}
+        self._begun_by: dict[AlertKey, set[str]] = {}
         self._waits: dict[tuple[AlertKey, str], _Wait] = {}
         self.is_watching = False
 
@@ -37,6 +37,7 @@ class Undelivered:
         findings: Findings = defaultdict(list)
         before, self._waits, owed_by = self._waits, {}, seen.in_force.owed_by
         self._unbegun_since = {key: self._unbegun_since.get(key, since) for key in owed_by}
+        self._begun_by = {key: self._begun_by.get(key, set()) for key in owed_by}
         for key, device_ids in owed_by.items():
             lacking = sorted(device_ids - seen.confirmed[key])
             devices = [seen.bounds.devices[each] for each in lacking]
@@ -56,15 +57,16 @@ class Undelivered:
     def _is_unbegun(
         self, seen: Observation, key: AlertKey, devices: Collection[Device], now: float
     ) -> bool:
+        """A beginning is worth nothing once the device has gone out of reach."""
         if (since := self._unbegun_since[key]) is None:
             return False
-        if any(key in seen.activity_of(each).begun for each in devices):
-            self._unbegun_since[key] = None
-        elif any(_waits_its_turn(seen, key, each) for each in devices):
-            self._unbegun_since[key] = now
-        else:
-            return now >= since + self._patience + min(map(warm_up_of, devices))
-        return False
+        begun_by = self._begun_by[key]
+        begun_by.update(each.id for each in devices if key in seen.activity_of(each).begun)
+        if any(each.id in begun_by and not seen.is_out_of_reach(each.id) for each in devices):
+            return False
+        if any(_waits_its_turn(seen, key, each) for each in devices):
+            self._unbegun_since[key] = since = now
+        return now >= since + self._patience + min(map(warm_up_of, devices))
 
     def _is_late(self, seen: Observation, key: AlertKey, device: Device, now: float) -> bool:
         if (wait := self._waits.get((key, device.id))) is None:
@@ -81,11 +83,10 @@ class Undelivered:
 def _expected_to_confirm(
     seen: Observation, key: AlertKey, devices: Collection[Device]
 ) -> Iterator[Device]:
-    """A device that nobody has watched counts as reachable: playout itself may be away."""
     for device in devices:
         status = seen.status_of(device.id)
         never_confirms = status is DeviceStatus.UNVERIFIED and key in seen.activity_of(device).begun
-        if status not in _UNREACHABLE and not never_confirms:
+        if not (seen.is_out_of_reach(device.id) or never_confirms):
             yield device
 
 

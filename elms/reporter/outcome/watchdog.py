@@ -83,7 +83,9 @@ class Watchdog:
         if not has_new_plan and version == self._devices_version:
             return False
         owed_by = seen.in_force.owed_by
-        seen.activities, seen.health = activities.every(db), health.every(db) if owed_by else {}
+        seen.activities = activities.every(db)
+        is_idle = not owed_by and all(each.is_idle for each in seen.activities.values())
+        seen.health = {} if is_idle else health.every(db)
         whole = {key: it for key, it in seen.confirmed.items() if owed_by.get(key, set()) <= it}
         seen.confirmed = {
             key: whole.get(key) or deliveries.confirmed_by(db, key) for key in owed_by
