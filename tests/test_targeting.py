@@ -2,7 +2,8 @@ import pytest
 
 from elms.config.sections import PlayingSettings
 from elms.model.alert import Status
-from elms.model.area import Area
+from elms.model.area import Area, Circle
+from elms.model.contact import Contact
 from elms.model.device import DeviceType
 from elms.targeting import Targeting
 from tests.support.site import a_device, an_alert
@@ -106,3 +107,40 @@ def test_a_device_that_is_named_is_tested_whatever_the_settings():
 def test_only_devices_of_the_type_are_reached():
     assert not reaches(a_device(device_type=DeviceType.SPEAKER))
     assert not reaches(a_device(device_type=DeviceType.RELAY, lon=None, lat=None, areas=()))
+
+
+@pytest.mark.parametrize(
+    ("centre", "place", "metres"),
+    [
+        # By Vincenty's formula.
+        ((114.42486789, 37.95103342), (113.92649554, 37.65282114), 54_972.27),
+        # One degree of WGS-84 along a meridian, and a tenth along a parallel, at 30° north.
+        ((114, 29.5), (114, 30.5), 110_852.4),
+        ((114, 30), (114.1, 30), 9_648.6),
+    ],
+)
+def test_a_circle_is_measured_on_the_ellipsoid(centre, place, metres):
+    device = a_device(lon=place[0], lat=place[1])
+    assert reaches(device, area=Area(circles=(Circle(*centre, metres),)))
+    assert not reaches(device, area=Area(circles=(Circle(*centre, metres - 3),)))
+
+
+@pytest.mark.parametrize(
+    ("rule", "codes", "theirs", "expected"),
+    [
+        ("union", (), ("420922100",), True),  # a device of theirs is inside
+        ("union", (), ("420922101",), False),
+        ("union", (), (), True),
+        ("union", ("420922101",), ("420922101",), True),
+        ("union", ("420922101",), ("420922100",), True),
+        ("intersection", ("420922",), ("420922100",), True),
+        ("intersection", ("420922",), ("420922101",), False),
+        ("intersection", ("420922101",), (), True),
+        ("intersection", ("510104",), (), False),
+    ],
+)
+def test_an_outline_reaches_people_through_its_devices(rule, codes, theirs, expected):
+    fleet = [a_device(), a_device(2, areas=("420922101",), lon=116)]
+    targeting = Targeting(fleet, PlayingSettings(code_and_polygon=rule))
+    reach = targeting.reach(an_alert(area=Area(codes, (SQUARE,))))
+    assert reach.takes_in(Contact(phone="13800000000", areas=theirs), "420922") is expected

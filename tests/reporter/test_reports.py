@@ -3,7 +3,8 @@ from asyncio import sleep
 from elms.model.alert import Source, Status
 from elms.model.area import Area
 from elms.model.device import DeviceType
-from elms.store import facts, health
+from elms.reporter.counts import report
+from elms.store import facts, health, tallies
 from tests.support.county import County
 
 LED = (DeviceType.LED,)
@@ -150,3 +151,27 @@ async def test_a_count_does_not_wait_for_a_clock_that_is_set_back(tmp_path):
         county.clock.set(county.clock() - 3600)
         await sleep(20)
         assert counts(county) == ["a 0102 1 1 0"]
+
+
+async def test_a_count_with_no_news_holds_back_no_other(tmp_path):
+    county = County(tmp_path)
+    county.add("modbus-led")
+    async with county.running():
+        for alert_id in "ab":
+            county.publish(alert_id, device_types=LED)
+        await sleep(30)
+        (old,), (new,) = (county.read(tallies.audiences, each) for each in "ab")
+        county.write(report, [old], county.site.settings, county.clock())
+        county.write(report, [old, new], county.site.settings, county.clock())
+        assert counts(county) == ["a 0101 1 1 0", "b 0101 1 1 0"]
+
+
+async def test_the_count_of_an_old_wording_is_not_told_of_the_new(tmp_path):
+    county = County(tmp_path)
+    county.add("modbus-led")
+    async with county.running():
+        county.publish(device_types=LED)
+        await sleep(5)
+    county.publish(text="暴雨", device_types=LED)
+    county.write(report, county.read(tallies.audiences, "a"), county.site.settings, county.clock())
+    assert counts(county) == []
