@@ -2,7 +2,7 @@ import pytest
 
 from elms.config.sections import PlayingSettings
 from elms.model.alert import Status
-from elms.model.area import Area, Circle
+from elms.model.area import Area, Circle, union_of
 from elms.model.contact import Contact
 from elms.model.device import DeviceType
 from elms.targeting import Targeting
@@ -144,3 +144,26 @@ def test_an_outline_reaches_people_through_its_devices(rule, codes, theirs, expe
     targeting = Targeting(fleet, PlayingSettings(code_and_polygon=rule))
     reach = targeting.reach(an_alert(area=Area(codes, (SQUARE,))))
     assert reach.takes_in(Contact(phone="13800000000", areas=theirs), "420922") is expected
+
+
+@pytest.mark.parametrize(
+    "area", [Area(polygons=(SQUARE,)), Area(circles=(Circle(114.5, 31.5, 900),))]
+)
+def test_an_outline_with_no_device_in_it_still_reaches_the_countys_people(area):
+    reach = Targeting([], PlayingSettings()).reach(an_alert(area=area))
+    assert reach.takes_in(Contact(phone="13800000000"), "420922")
+
+
+def test_each_part_of_an_area_meets_its_own_code():
+    fleet = [a_device(), a_device(2, areas=("420922101",))]
+    area = union_of([Area(("420922100",), (SQUARE,)), Area(("420922102",))])
+    targeting = Targeting(fleet, PlayingSettings(code_and_polygon="intersection"))
+    assert targeting.reach(an_alert(area=area)).codes == {"420922100", "420922102"}
+
+
+def test_the_order_of_the_list_does_not_matter_to_an_outline():
+    latitudes = 33, 31.5, 30, 34, 31.9, 29
+    fleet = [a_device(number, lat=lat) for number, lat in enumerate(latitudes)]
+    alert = an_alert(area=Area(polygons=(SQUARE,)))
+    found = Targeting(fleet, PlayingSettings()).audience(alert, DeviceType.LED)
+    assert found == {fleet[1].id, fleet[4].id}

@@ -20,6 +20,7 @@ from elms.model.device import DeviceType
 from elms.model.times import DAY, DailyHours
 from elms.scheduler.plan import plan
 from elms.targeting import Targeting
+from elms.timetable import wish_of
 from tests.support.site import HOUR, NOON, a_device, an_alert
 
 LED, SPEAKER = DeviceType.LED, DeviceType.SPEAKER
@@ -196,3 +197,14 @@ def test_an_overfull_plan_keeps_what_matters_most_now(monkeypatch):
     assert playing(made, SCREEN) == playing(made, FAR_SCREEN) == ["orange", "new"]
     assert playing(made, HORN) == ["orange", "old", "new"]
     assert {key.id for key in made.left_out} == {"old"}
+
+
+def test_an_item_carries_what_its_kind_of_device_needs():
+    details = {"display_seconds": 9, "event_code": "11B03", "audio_urls": ("https://tmp/a.mp3",)}
+    alert = an_alert(screen_text="屏", speech_text="喇叭", **details)
+    record = after_publish(None, alert, NOON, NOON)
+    kinds = DeviceType.LED, DeviceType.SPEAKER
+    shown, said = (wish_of(record, kind, (), 0, NOON).item for kind in kinds)
+    assert (shown.text, shown.display_seconds, shown.audio_urls) == ("屏", 9, ())
+    assert (said.text, said.event_code, said.audio_urls) == ("喇叭", "11B03", alert.audio_urls)
+    assert said.received_at == NOON

@@ -122,6 +122,14 @@ def test_a_tally_is_pending_from_its_first_play_until_it_is_reported(db):
     assert pending(db, NOON + 99) == []
 
 
+def test_a_tally_keeps_its_first_play_and_at_its_end_its_devices(db):
+    tallies.save(db, audience(due_at=NOON + 60), NOON)
+    tallies.save(db, audience(due_at=NOON + 30), NOON)
+    tallies.save(db, audience(due_at=NOON + 90, device_ids="12"), NOON + 30)
+    tallies.save(db, audience(due_at=None, device_ids="", ended=True), NOON + 99)
+    assert tallies.audiences(db, "a") == [audience(due_at=NOON + 30, device_ids="12", ended=True)]
+
+
 def test_a_count_takes_only_this_wording_on_the_devices_meant(db):
     key = AlertKey("a", 1)
     confirmed = [(key, "1"), (key, "stranger"), (AlertKey("a", 2), "2"), (AlertKey("b", 1), "2")]
