@@ -167,3 +167,10 @@ def test_the_order_of_the_list_does_not_matter_to_an_outline():
     alert = an_alert(area=Area(polygons=(SQUARE,)))
     found = Targeting(fleet, PlayingSettings()).audience(alert, DeviceType.LED)
     assert found == {fleet[1].id, fleet[4].id}
+
+
+def test_a_drill_for_marked_devices_keeps_to_its_area():
+    drill = {"settings": {"test": "marked"}, "status": Status.TEST}
+    marked = a_device(options={"test": "yes"})
+    assert reaches(marked, codes=["420922100"], **drill)
+    assert not reaches(marked, codes=["420922101"], **drill)

@@ -208,3 +208,18 @@ def test_an_item_carries_what_its_kind_of_device_needs():
     assert (shown.text, shown.display_seconds, shown.audio_urls) == ("屏", 9, ())
     assert (said.text, said.event_code, said.audio_urls) == ("喇叭", "11B03", alert.audio_urls)
     assert said.received_at == NOON
+
+
+def test_a_later_start_from_tmp_is_judged_by_its_clock():
+    made = planned(an_alert(starts_at=NOON + 900), offset=600)
+    assert [playing(made, SCREEN, NOON + at) for at in (299, 300)] == [[], ["a"]]
+
+
+def test_what_is_revoked_has_ended_and_what_is_paused_has_not():
+    records = [
+        after_control(after_publish(None, an_alert(each), NOON, NOON), each, each, NOON, NOON)
+        for each in (Control.REVOKE, Control.PAUSE)
+    ]
+    made = plan(records, TARGETING, (), 0, NOON)
+    assert (made.ended, made.playlists) == ([records[0].key], [])
+    assert {(it.key.id, it.ended) for it in made.audiences} == {("revoke", True), ("pause", False)}

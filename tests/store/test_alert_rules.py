@@ -47,17 +47,24 @@ def test_a_copy_sent_before_the_latest_revoke_stays_revoked(db, was_seen):
     assert publish(db, at=NOON + 20).state is State.LIVE
 
 
-def test_the_audit_trail_says_who_revoked_and_why(db):
+def test_the_audit_trail_says_who_did_what_and_why(db):
     publish(db)
     revoke(db, at=NOON + 5)
-    last = db.execute(tables.events.select()).all()[-1]
-    assert tuple(last)[1:] == (NOON + 5, "officer", "revoke", "a", "rain has stopped")
+    assert [tuple(row)[1:] for row in db.execute(tables.events.select())][-2:] == [
+        (NOON, "test", "publish", "a", "预警a"),
+        (NOON + 5, "officer", "revoke", "a", "rain has stopped"),
+    ]
 
 
 @pytest.mark.parametrize(("sent_at", "revision"), [(NOON + HOUR - 1, 1), (NOON + HOUR, 2)])
 def test_the_same_words_are_new_from_the_moment_of_their_end(db, sent_at, revision):
     publish(db)
     assert publish(db, at=sent_at, ends_at=NOON + 2 * HOUR).revision == revision
+
+
+def test_a_resend_whose_start_was_rounded_up_does_not_interrupt(db):
+    publish(db)
+    assert publish(db, at=NOON + 10.5, starts_at=NOON + 11).started
 
 
 def test_a_mark_for_an_earlier_wording_does_nothing(db):
