@@ -47,6 +47,8 @@ FAULTS = {
 # The share of the night after which nothing more breaks.
 _CHAOS = 0.7
 _SETTLING = 10
+# The share of nights with a few long warnings and little news, which would end any starving.
+_STEADY = 0.15
 
 
 async def night(seed, seconds, texts, marker, folder):
@@ -66,9 +68,10 @@ async def night(seed, seconds, texts, marker, folder):
 
     # Each night lacks some kinds of event, so that no kind always hides another.
     healed_at = seconds * _CHAOS
+    is_steady = random.Random(f"steady {seed}").random() < _STEADY
     plan = [
-        (_SETTLING, Forecaster.warn, forecaster),
-        *_draw(dice, ORDERS, 0.8, forecaster, healed_at),
+        (_SETTLING, _long_warnings if is_steady else Forecaster.warn, forecaster),
+        *_draw(dice, ORDERS, 0.1 if is_steady else 0.8, forecaster, healed_at),
         *_draw(dice, FAULTS, dice.choice([0, 0.3, 0.6, 0.6, 1]), faults, healed_at),
         (healed_at + 1, _last_warning, forecaster),
     ]
@@ -90,6 +93,11 @@ def _draw(dice, rates, share, actor, until):
             at = _SETTLING
             while (at := at + dice.expovariate(rate / 3600 / _CHAOS)) < until:
                 yield at, action, actor
+
+
+def _long_warnings(forecaster):
+    for _each in range(4):
+        forecaster.warn("Red", codes=(COUNTY,), starts=0, ends=2400)
 
 
 def _last_warning(forecaster):
