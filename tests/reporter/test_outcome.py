@@ -233,3 +233,14 @@ async def test_a_dead_screen_on_a_slow_bus_is_stale_without_waiting_for_the_bus(
         county.order("revoke")
         await sleep(15)
         assert county.alarms()["stale"].endswith(dead.device.id)
+
+
+async def test_waiting_behind_a_warning_that_has_not_begun_either_is_no_excuse(tmp_path):
+    county = County(tmp_path)
+    screen = county.add(options={"timeout": "15"})
+    async with county.running("reporter"):
+        screen.faults.silent = True
+        county.publish("first")
+        county.publish("second")
+        await sleep(13)
+        assert "second" in county.alarms()["undelivered"]

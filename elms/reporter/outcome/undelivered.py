@@ -95,7 +95,14 @@ def _waits_its_turn(seen: Observation, key: AlertKey, device: Device) -> bool:
     if seen.status_of(device.id) not in _ABLE_TO_PLAY or key not in seen.activity_of(device).queued:
         return False
     return any(
-        item.key != key and item.key in seen.activity_of(member).playing
+        item.key != key and _is_playing(seen, item.key, member)
         for member in seen.bounds.sharing_sound(device)
         for item in seen.in_force.due.get(member.id, ())
     )
+
+
+def _is_playing(seen: Observation, key: AlertKey, device: Device) -> bool:
+    """What was sent and not answered is on air too, but proves nothing."""
+    activity = seen.activity_of(device)
+    has_begun = key in activity.begun or device.id in seen.confirmed.get(key, ())
+    return has_begun and key in activity.playing
