@@ -71,7 +71,7 @@ def stale(case):
             alarmed = _naming(case, "", wording.alert_id)
             for start, end in spans - _blind(case):
                 allowed = bounds.action(case, unit, start) + bounds.POLL
-                if not case.unreachable(unit).covers(start - allowed, start):
+                if not _is_known_dead(case, unit, start - allowed, start):
                     allowed = max(allowed, 3 + bounds.worst_round(case, unit))
                 deadline = start + allowed + _TELLING
                 if deadline < end and not alarmed.touches(start, deadline):
@@ -79,6 +79,14 @@ def stale(case):
                     ids = (it.listed.device_id for it in case.entries if it.unit is unit)
                     names = wording.alert_id, unit.name, unit.line.name, *ids
                     yield Finding("never silent", start, deadline, what, names)
+
+
+def _is_known_dead(case, unit, since, at):
+    """The gateway keeps the health only of what is listed."""
+    is_listed = any(
+        it.unit is unit and it.listed.at <= since and at < it.until for it in case.entries
+    )
+    return is_listed and case.unreachable(unit).covers(since, at)
 
 
 def refusals(case):

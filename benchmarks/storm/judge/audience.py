@@ -8,11 +8,12 @@ from benchmarks.storm.judge.timeline import SCREEN
 
 # Characters a second. A screenful that goes faster than this has not been read.
 FASTEST_READER = 10
+_LONGEST_FRAME_BITS = 300 * 11
 
 
 class Audience:
-    def __init__(self, kind, outputs, wordings):
-        self._kind = kind
+    def __init__(self, kind, outputs, wordings, baud=None):
+        self._kind, self._frame_time = kind, max(1, _LONGEST_FRAME_BITS / baud if baud else 0)
         self._marks = {mark: (it, at) for it in wordings for at, mark in enumerate(it.marks)}
         spans, self._sightings = defaultdict(list), defaultdict(list)
         # Each moment at which a wording was begun anew.
@@ -58,7 +59,7 @@ class Audience:
             if each in self._marks
         ]
         # A board that is written in two frames shows half of the old text between them.
-        if output.until - output.at > 1:
+        if output.until - output.at > self._frame_time:
             self.beginnings += [(output.at, it) for _place, _part, (it, at) in marked if at == 0]
         pace = output.pace or max(len(output.parts[0]) / FASTEST_READER, 1)
         began = output.at

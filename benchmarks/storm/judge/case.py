@@ -110,7 +110,7 @@ class Case:
 
     def _audience(self, unit):
         outputs = [each for each in self.of(Output) if each.unit == unit.name]
-        return Audience(unit.kind, outputs, self.wordings)
+        return Audience(unit.kind, outputs, self.wordings, unit.line.baud)
 
     def _entry(self, listed):
         changes = (*self.of(Listed), *self.of(Unlisted))
