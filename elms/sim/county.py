@@ -134,7 +134,7 @@ class County:
         if scheme == "audio":
             return f"audio://card{number}"
         if scheme == "dtu":
-            self._dial_in_port = self._dial_in_port or free_port()
+            self._dial_in_port = self._dial_in_port or reserved_port()
             return f"dtu://{number:012}?gateway=127.0.0.1:{self._dial_in_port}&redial=0.3"
         return f"{scheme}://127.0.0.1:0"
 
@@ -156,7 +156,12 @@ class County:
 
 
 def free_port() -> int:
-    """Left in TIME_WAIT: for a minute, the kernel gives it only to a server that asks for it."""
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+def reserved_port() -> int:
+    """Left in TIME_WAIT: for a minute, only a server that names it with SO_REUSEADDR gets it."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         address = probe.getsockname()
         with socket.create_connection(address):

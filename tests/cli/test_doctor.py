@@ -8,7 +8,7 @@ import pytest
 from elms.formats.device_list import write_list
 from elms.model.times import DAY
 from elms.sim.certificates import make_certificates
-from elms.sim.county import free_port
+from elms.sim.county import reserved_port
 from tests.support.site import a_device
 
 PLATFORM = """[platform]
@@ -81,7 +81,7 @@ def test_faults_are_all_found_at_once(elms, authority):
 
 
 def test_the_certificate_of_the_console_is_checked_too(elms, authority):
-    listen = f'[console]\nlisten = "127.0.0.1:{free_port()}"\n'
+    listen = f'[console]\nlisten = "127.0.0.1:{reserved_port()}"\n'
     add_settings(listen + 'cert = "server.pem"\nkey = "server.key"\n')
     assert "server.pem" not in found(elms, "warning")
     authority.issue(Path(), "server", valid=(time.time() - DAY, time.time() + 5 * DAY))

@@ -21,7 +21,7 @@ from elms.model.device import DeviceStatus
 from elms.model.link import LinkState
 from elms.model.role import Role
 from elms.scheduler import process as scheduler
-from elms.sim.county import free_port
+from elms.sim.county import reserved_port
 from elms.store import alerts, deliveries, devices, events, facts, health
 from elms.store.accounts import Access
 from tests.support.county import PLATFORM
@@ -40,7 +40,7 @@ HOSTILE = """"'></textarea></title><img src=x onerror="window.broken=1"><script>
 class Stage(ExitStack):
     def __init__(self, folder, more_settings="", port=None):
         super().__init__()
-        self.port, self.skipped = port or free_port(), 0
+        self.port, self.skipped = port or reserved_port(), 0
         self.url = f"http://127.0.0.1:{self.port}"
         listen = f'[console]\nlisten = "127.0.0.1:{self.port}"\n'
         self.site = site_in(folder, PLATFORM + listen + more_settings, time.time)

@@ -16,7 +16,7 @@ from drivers.errors import DeviceError, DeviceFault, LinkDown, NoAnswer, WiringE
 from drivers.links.pool import Links
 from drivers.speakers import gdj089, gdj089_audio
 from drivers.speakers.gdj089_audio import MP3, mp3_payloads
-from elms.sim.county import free_port
+from elms.sim.county import reserved_port
 from tests.support import needs
 from tests.support.bench import announcement, build, dialling, listening
 from tests.support.waiting import eventually
@@ -66,7 +66,7 @@ async def bench(**details):
 
 
 def reporting(**made):
-    address = f"127.0.0.1:{free_port()}"
+    address = f"127.0.0.1:{reserved_port()}"
     return bench(made={"reports": address, **made}, settings={"reports": address})
 
 
@@ -256,7 +256,7 @@ async def test_a_return_port_that_is_taken_is_named_and_silences_no_warning():
 
 
 async def test_idle_connections_to_the_return_port_are_limited_and_keep_no_report_out():
-    port = free_port()
+    port = reserved_port()
     table = {"reports": f"127.0.0.1:{port}"}
     async with bench(made={"heartbeat": "50", **table}, settings=table) as (speaker, *_rest):
         await speaker.poll()
@@ -266,7 +266,7 @@ async def test_idle_connections_to_the_return_port_are_limited_and_keep_no_repor
 
 
 async def test_a_report_is_credited_to_neither_of_two_terminals_with_one_code():
-    address = f"127.0.0.1:{free_port()}"
+    address = f"127.0.0.1:{reserved_port()}"
     made = {"code": "6" * 23, "reports": address, "heartbeat": "50"}
     details = {"made": made, "settings": {"reports": address}}
     async with listening() as links, terminal_on(links, **details) as (speaker, _terminal, _wire):

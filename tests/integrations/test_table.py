@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from elms.integrations import TABLE
-from elms.sim.county import County, DevicePlace, free_port
+from elms.sim.county import County, DevicePlace, reserved_port
 from tests.support.site import GATEWAY
 from tests.support.waiting import eventually
 
@@ -62,7 +62,7 @@ async def test_the_gateway_delivers_without_it(tmp_path, source, name):
     assert python(tmp_path, "-c", every_module).returncode == 0
     async with County(tmp_path) as county:
         (screen,) = await county.add("tcp", DevicePlace("modbus-led"))
-        await county.start(f'[console]\nlisten = "127.0.0.1:{free_port()}"\n')
+        await county.start(f'[console]\nlisten = "127.0.0.1:{reserved_port()}"\n')
         assert await county.tmp.publish(alert_id="a", text="暴雨") == 0
         await eventually(lambda: screen.emulator.playing == "暴雨")
         await eventually(lambda: getattr(county.tmp.counts.get(("a", "led")), "success", 0) == 1)

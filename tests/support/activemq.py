@@ -15,7 +15,7 @@ from cryptography.hazmat.primitives.serialization import (
 )
 
 from elms.sim.certificates import make_certificates
-from elms.sim.county import free_port
+from elms.sim.county import reserved_port
 from tests.support import needs
 from tests.support.waiting import until
 
@@ -45,7 +45,7 @@ class ActiveMQ:
     def __init__(self, folder):
         if not (HOME / "bin" / "activemq.jar").exists():
             needs.missing("ActiveMQ (Debian package activemq)")
-        self.folder, self.port, self.tls_port = folder, free_port(), free_port()
+        self.folder, self.port, self.tls_port = folder, reserved_port(), reserved_port()
         make_certificates(folder)
         key = load_pem_private_key((folder / "server.key").read_bytes(), None)
         cert = x509.load_pem_x509_certificate((folder / "server.pem").read_bytes())

@@ -7,7 +7,7 @@ import subprocess
 from contextlib import suppress
 
 from elms.sim.certificates import make_certificates
-from elms.sim.county import free_port
+from elms.sim.county import reserved_port
 from tests.support.needs import program
 from tests.support.waiting import until
 
@@ -26,7 +26,7 @@ class Mosquitto:
     def __init__(self, folder):
         self._program = shutil.which("mosquitto", path="/usr/sbin") or program("mosquitto")
         self.folder, self.ca = folder, folder / "ca.pem"
-        self.ports = {kind: free_port() for kind in ("tcp", "tls", "ws", "wss")}
+        self.ports = {kind: reserved_port() for kind in ("tcp", "tls", "ws", "wss")}
         make_certificates(folder)
         lines = f"user {getpass.getuser()}\nset_tcp_nodelay true\npassword_file {folder}/users\n"
         for name, port in self.ports.items():

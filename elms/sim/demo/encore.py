@@ -5,7 +5,7 @@ import secrets
 from collections.abc import Iterator
 
 from elms.console import users
-from elms.sim.county import County, DevicePlace, free_port
+from elms.sim.county import County, DevicePlace, reserved_port
 from elms.store import devices
 from elms.store.accounts import Access
 
@@ -32,7 +32,7 @@ _YELLOW = "雷电黄色预警：未来6小时我县南部有雷电活动，局�
 
 
 def console_settings() -> str:
-    return f'[console]\nlisten = "127.0.0.1:{free_port()}"\nidle_minutes = 720\n'
+    return f'[console]\nlisten = "127.0.0.1:{reserved_port()}"\nidle_minutes = 720\n'
 
 
 def make_login(county: County) -> str:

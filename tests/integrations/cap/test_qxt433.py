@@ -20,7 +20,7 @@ from elms.integrations.cap.qxt433 import listener
 from elms.model.alert import Source
 from elms.model.role import Role
 from elms.sim.certificates import make_certificates
-from elms.sim.county import free_port
+from elms.sim.county import reserved_port
 from elms.sim.qxt433 import Sender
 from elms.store import StoreError, events
 from elms.store.dedup import rules as dedup
@@ -34,7 +34,7 @@ pytestmark = pytest.mark.real_time
 
 @asynccontextmanager
 async def bench(folder, mode, edit=lambda text: text):
-    with Sender(folder / "sim", mode, 0, free_port(), PATIENCE) as sender:
+    with Sender(folder / "sim", mode, 0, reserved_port(), PATIENCE) as sender:
         settings = edit(sender.settings("sim/") + "poll = 0.1\n")
         desk = Desk(site_in(folder, settings, time.time))
         with desk.site.store:
@@ -70,7 +70,7 @@ async def test_a_bad_message_is_kept_aside_and_a_repeat_is_harmless(tmp_path, mo
 
 
 async def test_a_receipt_outlasts_a_failing_sender_and_a_restart(tmp_path):
-    with Sender(tmp_path / "sim", "notify", 0, free_port(), patience=0.4) as sender:
+    with Sender(tmp_path / "sim", "notify", 0, reserved_port(), patience=0.4) as sender:
         desk = Desk(replace(site_in(tmp_path, sender.settings("sim/"), time.time), role=Role.FEEDS))
         sender.failing = {"/alert", "/receipt"}
         async with running(process.serve(desk.site)):

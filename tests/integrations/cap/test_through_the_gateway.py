@@ -9,7 +9,7 @@ from datetime import datetime
 import pytest
 
 from elms.model.times import BEIJING
-from elms.sim.county import County, DevicePlace, free_port
+from elms.sim.county import County, DevicePlace, reserved_port
 from elms.sim.qxt433 import Sender
 from tests.integrations.cap.centre import CODE, Folder, Library, fresh
 from tests.integrations.cap.rig import CANCEL, FIRST, SECOND, THIRD, fields
@@ -91,7 +91,7 @@ async def check_files(centre, started):
 @pytest.mark.parametrize(("mode", "kind"), [("notify", Folder), ("poll", Library)])
 async def test_both_standards_at_once_and_no_tmp(tmp_path, mode, kind):
     centre, started = kind(tmp_path), time.time()
-    with Sender(tmp_path / "sim", mode, 0, free_port(), PATIENCE) as sender:
+    with Sender(tmp_path / "sim", mode, 0, reserved_port(), PATIENCE) as sender:
         async with County(tmp_path) as county:
             (screen,) = await county.add("tcp", DevicePlace("modbus-led"))
             (horn,) = await county.add("tcp", DevicePlace("syn6288"))
@@ -112,7 +112,7 @@ async def test_both_standards_at_once_and_no_tmp(tmp_path, mode, kind):
 
 
 async def test_a_push_and_tmps_copy_play_once_and_a_cancel_outlasts_a_kill(tmp_path):
-    with Sender(tmp_path / "sim", "push", 0, free_port(), PATIENCE) as sender:
+    with Sender(tmp_path / "sim", "push", 0, reserved_port(), PATIENCE) as sender:
         async with County(tmp_path) as county:
             (screen,) = await county.add("tcp", DevicePlace("modbus-led"))
             await county.start(sender.settings("sim/"))

@@ -24,7 +24,7 @@ from elms.model.device import Switch
 from elms.model.shaking import Peaks
 from elms.model.times import to_the_millisecond
 from elms.operations import relays
-from elms.sim.county import County, DevicePlace, free_port
+from elms.sim.county import County, DevicePlace, reserved_port
 from elms.sim.quake.centre import centre
 from elms.sim.sensor import STATION, Sensor, sine
 from elms.store import StoreError, alarms, alerts, latches
@@ -55,7 +55,7 @@ async def until_settled(site, seconds=3):
 
 @pytest.mark.real_time
 async def test_9_10_through_the_gateway_with_its_messages_files_and_stream(tmp_path):
-    ftp, port = ftp_settings(tmp_path / "ftp"), free_port()
+    ftp, port = ftp_settings(tmp_path / "ftp"), reserved_port()
     async with County(tmp_path) as county, centre() as hub, Sensor(200) as sensor:
         (board,) = await county.add("serial", DevicePlace("modbus-relay"))
         (screen,) = await county.add("tcp", DevicePlace("modbus-led"))

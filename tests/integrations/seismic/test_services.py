@@ -15,7 +15,7 @@ from elms.config.seismic import FtpSettings
 from elms.errors import ElmsError
 from elms.integrations.seismic import ftp, miniseed, seedlink, stream
 from elms.sim.certificates import make_certificates
-from elms.sim.county import free_port
+from elms.sim.county import reserved_port
 from tests.integrations.seismic.rig import NAMES, STATION, channel_runs, shaken
 from tests.support import needs
 from tests.support.site import running
@@ -87,7 +87,7 @@ def ftp_settings(folder, password=PASSWORD, cert="server.pem"):
     (folder / "password").write_text(f"{password}\n")
     files = {"password_file": "password", "cert": cert, "key": "server.key"}
     given = {name: folder / it for name, it in files.items()}
-    return FtpSettings(listen=f"127.0.0.1:{free_port()}", user="li", **given)
+    return FtpSettings(listen=f"127.0.0.1:{reserved_port()}", user="li", **given)
 
 
 def curl(port, ca, path, *options):
