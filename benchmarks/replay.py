@@ -27,6 +27,8 @@ from tts.lexicon import Lexicon
 
 # Nobody is reading, so pages may turn as fast as they are confirmed.
 SETTINGS = '[playing]\nreading_speed = 1000\n[speech]\nvoices = "espeak"\n'
+# A card counts once it has turned to its last screenful, so this one has room for any warning.
+CARD = {"charset": "gbk", "width": "512", "height": "256"}
 RATE = 8000
 LEAST_LIKENESS = 0.9
 
@@ -111,9 +113,7 @@ async def speak(county, speakers, warning):
 
 async def replay(folder, warnings, sample, tell=print):
     async with County(folder) as county:
-        onbon = DevicePlace(
-            "onbon-bx", options={"refresh": "0"}, emulator_options={"charset": "gbk"}
-        )
+        onbon = DevicePlace("onbon-bx", options={"refresh": "0"}, emulator_options=CARD)
         screens = [
             *await county.add("serial", onbon),
             *await county.add("tcp", DevicePlace("modbus-led")),
