@@ -47,7 +47,7 @@ FAULTS = {
 # The share of the night after which nothing more breaks.
 _CHAOS = 0.7
 _SETTLING = 10
-# The share of nights with a few long warnings and little news, which would end any starving.
+# The share of nights with a few long warnings and little news. News gives every device a turn.
 _STEADY = 0.15
 
 
